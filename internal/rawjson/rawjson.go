@@ -1,0 +1,77 @@
+// Package rawjson checks and carries JSON without changing a digit of it.
+package rawjson
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/wasaga-runtime/wasaga/abi"
+)
+
+// Payload checks JSON from outside against the limits on a payload and returns
+// a compact copy. No bytes at all mean null.
+func Payload(data []byte) ([]byte, error) {
+	if len(bytes.TrimSpace(data)) == 0 {
+		return []byte("null"), nil
+	}
+	if len(data) > abi.MessageBytesMax {
+		return nil, &TooLargeError{len(data)}
+	}
+	if err := CheckDepth(data); err != nil {
+		return nil, err
+	}
+	compact, err := jsontext.AppendFormat(make([]byte, 0, len(data)), data,
+		jsontext.AllowDuplicateNames(true), jsontext.PreserveRawStrings(true))
+	if err != nil {
+		return nil, fmt.Errorf("it is not valid JSON (%w); send one JSON value in UTF-8", err)
+	}
+	if len(compact) > abi.PayloadBytesMax {
+		return nil, &TooLargeError{len(compact)}
+	}
+	return compact, nil
+}
+
+// TooLargeError is a payload over [abi.PayloadBytesMax].
+type TooLargeError struct{ Bytes int }
+
+func (e *TooLargeError) Error() string {
+	return fmt.Sprintf("it has %d bytes and the limit is %d; pass large data by reference", e.Bytes, abi.PayloadBytesMax)
+}
+
+// CheckDepth refuses JSON that nests deeper than [abi.JSONDepthMax].
+func CheckDepth(data []byte) error {
+	depth, quoted := 0, false
+	for i := 0; i < len(data); i++ {
+		switch c := data[i]; {
+		case c == '"':
+			quoted = !quoted
+		case quoted:
+			if c == '\\' {
+				i++
+			}
+		case c == '[' || c == '{':
+			if depth++; depth > abi.JSONDepthMax {
+				return fmt.Errorf("it nests more than %d levels deep; flatten it", abi.JSONDepthMax)
+			}
+		case c == ']' || c == '}':
+			depth--
+		}
+	}
+	return nil
+}
+
+// AppendString appends text as a JSON string. Bytes that are not UTF-8 become U+FFFD.
+func AppendString(dst []byte, text string) []byte {
+	dst, _ = jsontext.AppendQuote(dst, text) // Its only error reports that replacement.
+	return dst
+}
+
+// OrNull gives null for an absent value.
+func OrNull(value []byte) []byte {
+	if len(value) == 0 {
+		return []byte("null")
+	}
+	return value
+}
