@@ -10,6 +10,7 @@ const (
 	StateBytesMax    = 4 << 20   // Copied in and out on every call; room for a journal of large payloads.
 	OutputBytesMax   = 8 << 20   // One call's answer: the state and several full payloads.
 	JSONDepthMax     = 100       // Of a payload. Common guest parsers stop at 128, envelope included.
+	OutputDepthMax   = 1000      // Of an answer, whose state may wrap payloads. Go's parsers stop at 10,000.
 	NameBytesMax     = 128       // Percent-encoded, a name and an id must fit a 4 KiB NATS protocol line.
 	IDBytesMax       = 512       // With a name and an event id, it must fit an MDBX key of 2,022 bytes.
 	TenantBytesMax   = 64        // Part of every subject, key and consumer name.

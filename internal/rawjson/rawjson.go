@@ -19,7 +19,7 @@ func Payload(data []byte) ([]byte, error) {
 	if len(data) > abi.MessageBytesMax {
 		return nil, &TooLargeError{len(data)}
 	}
-	if err := CheckDepth(data); err != nil {
+	if err := CheckDepth(data, abi.JSONDepthMax); err != nil {
 		return nil, err
 	}
 	compact, err := jsontext.AppendFormat(make([]byte, 0, len(data)), data,
@@ -40,8 +40,8 @@ func (e *TooLargeError) Error() string {
 	return fmt.Sprintf("it has %d bytes and the limit is %d; pass large data by reference", e.Bytes, abi.PayloadBytesMax)
 }
 
-// CheckDepth refuses JSON that nests deeper than [abi.JSONDepthMax].
-func CheckDepth(data []byte) error {
+// CheckDepth refuses JSON that nests deeper than limit.
+func CheckDepth(data []byte, limit int) error {
 	depth, quoted := 0, false
 	for i := 0; i < len(data); i++ {
 		switch c := data[i]; {
@@ -52,8 +52,8 @@ func CheckDepth(data []byte) error {
 				i++
 			}
 		case c == '[' || c == '{':
-			if depth++; depth > abi.JSONDepthMax {
-				return fmt.Errorf("it nests more than %d levels deep; flatten it", abi.JSONDepthMax)
+			if depth++; depth > limit {
+				return fmt.Errorf("it nests more than %d levels deep; flatten it", limit)
 			}
 		case c == ']' || c == '}':
 			depth--
