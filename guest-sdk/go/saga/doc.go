@@ -1,0 +1,2 @@
+// Package saga writes sagas for Wasaga in Go.
+package saga
