@@ -1,0 +1,357 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// AckWaitDefault is how soon a dead process's messages move to another. A
+	// live one renews its hold on each tick.
+	AckWaitDefault = 5 * time.Second
+	// ticksPerAckWait lets a process stall for over half the ack wait.
+	ticksPerAckWait = 5
+
+	pullWait       = 2 * time.Second // The life of one pull; silence beyond it shows that the pull was lost.
+	pullGrace      = 2 * time.Second
+	attachWaitMin  = 50 * time.Millisecond
+	attachWaitMax  = 2 * time.Second
+	ackPendingMax  = 100_000  // Over all processes; each one bounds its own share.
+	parkedMax      = 4096     // Messages that one consumer holds beyond those in flight,
+	parkedBytesMax = 32 << 20 // and their size.
+)
+
+// ConsumerOptions describe a durable pull consumer and what to do with its messages.
+type ConsumerOptions struct {
+	Stream string
+	// Config needs Durable and its filters. Acks are always explicit, and filters
+	// that the stream can't match are left out.
+	Config jetstream.ConsumerConfig
+	// InFlightMax bounds the messages that were handed over and not yet settled.
+	InFlightMax int
+	// Handle gets each message, one at a time. It should not block, and someone
+	// must Ack or Nak each message in the end.
+	Handle func(*Message)
+}
+
+// Consumer pulls messages until it is stopped. It makes its durable consumer,
+// and the streams, again whenever they are gone.
+type Consumer struct {
+	bus     *Bus
+	options ConsumerOptions
+	next    string        // The subject that takes pulls.
+	lost    chan struct{} // Wakes the supervisor.
+	cancel  context.CancelFunc
+	done    chan struct{}
+
+	mu          sync.Mutex
+	inbox       *nats.Subscription // Nil unless attached.
+	asked       int                // Messages pulled and yet to come.
+	heard       time.Time          // The last tick before which the server spoke, or nothing was asked.
+	spoke       bool
+	held        map[*Message]struct{}
+	parked      int
+	parkedBytes int
+	stopped     bool
+	created     time.Time
+	err         error
+}
+
+// Consume starts a consumer. It attaches in the background, and keeps trying.
+func (b *Bus) Consume(options ConsumerOptions) *Consumer {
+	config := &options.Config
+	config.AckPolicy = jetstream.AckExplicitPolicy
+	config.AckWait = cmp.Or(config.AckWait, AckWaitDefault)
+	config.MaxAckPending = cmp.Or(config.MaxAckPending, ackPendingMax)
+	config.Metadata = maps.Collect(maps.All(config.Metadata))
+	config.Metadata[OwnerKey] = Owner
+	options.InFlightMax = max(options.InFlightMax, 1)
+	ctx, cancel := context.WithCancel(context.Background())
+	c := &Consumer{
+		bus: b, options: options, next: jetstream.DefaultAPIPrefix + "CONSUMER.MSG.NEXT." + options.Stream + "." + config.Durable,
+		lost: make(chan struct{}, 1), cancel: cancel, done: make(chan struct{}),
+		held: map[*Message]struct{}{}, err: errors.New("it is starting"),
+	}
+	go c.supervise(ctx)
+	return c
+}
+
+// Err says why the consumer is not attached; nil if it is.
+func (c *Consumer) Err() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.err
+}
+
+// Held counts the messages that were handed over and not yet settled.
+func (c *Consumer) Held() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.held)
+}
+
+// SetInFlightMax changes [ConsumerOptions.InFlightMax].
+func (c *Consumer) SetInFlightMax(limit int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.options.InFlightMax = max(limit, 1)
+	c.pull()
+}
+
+// Stop pulls no more, and returns when Handle has had the messages that were on
+// their way. Held messages stay held until they are settled, or Close.
+func (c *Consumer) Stop() {
+	c.mu.Lock()
+	inbox := c.inbox
+	c.stopped, c.inbox = true, nil
+	c.mu.Unlock()
+	if inbox == nil {
+		return
+	}
+	closed := inbox.StatusChanged(nats.SubscriptionClosed)
+	if c.bus.Connected() && inbox.Drain() == nil {
+		select {
+		case <-closed:
+			return
+		case <-time.After(requestWait):
+		}
+	}
+	_ = inbox.Unsubscribe() // It fails only if the subscription is gone already.
+}
+
+// Close stops the consumer and lets go of what it holds, which the server
+// delivers again after the ack wait. The durable consumer stays.
+func (c *Consumer) Close() {
+	c.Stop()
+	c.cancel()
+	<-c.done
+}
+
+// supervise renews the hold on messages, and attaches again after any doubt.
+func (c *Consumer) supervise(ctx context.Context) {
+	defer close(c.done)
+	var attacher sync.WaitGroup
+	defer attacher.Wait()
+	attacher.Go(func() { c.keepAttached(ctx) })
+	ticker := time.NewTicker(min(c.options.Config.AckWait, AckWaitDefault) / ticksPerAckWait)
+	defer ticker.Stop()
+	for reconnects := c.bus.Conn.Stats().Reconnects; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		before := reconnects
+		if reconnects = c.bus.Conn.Stats().Reconnects; c.tick(time.Now()) || reconnects != before {
+			c.doubt()
+		}
+	}
+}
+
+// tick sends the heartbeats and reports whether a pull went unanswered.
+func (c *Consumer) tick(now time.Time) (silent bool) {
+	connected := c.bus.Connected()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for m := range c.held {
+		if m.aged && !m.stale && connected {
+			c.send(m.reply, "", []byte("+WPI"))
+		}
+		m.aged = true
+	}
+	if c.spoke || c.asked == 0 {
+		c.heard, c.spoke = now, false
+	}
+	return c.inbox != nil && now.Sub(c.heard) > pullWait+pullGrace
+}
+
+func (c *Consumer) doubt() {
+	select {
+	case c.lost <- struct{}{}:
+	default:
+	}
+}
+
+func (c *Consumer) keepAttached(ctx context.Context) {
+	var reported string
+	for wait := attachWaitMin; ; {
+		err := c.attach(ctx)
+		c.mu.Lock()
+		c.err = err
+		c.mu.Unlock()
+		if err == nil {
+			wait, reported = attachWaitMin, ""
+			select {
+			case <-c.lost:
+			case <-ctx.Done():
+			}
+		} else if wait = min(2*wait, attachWaitMax); wait == attachWaitMax && err.Error() != reported {
+			reported = err.Error()
+			c.bus.Log.Warn("can't attach to a consumer; still trying", "stream", c.options.Stream, "consumer", c.options.Config.Durable, "error", err)
+		}
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// attach makes sure of the durable consumer, then pulls through a new inbox so
+// that no pull of the old one is counted.
+func (c *Consumer) attach(ctx context.Context) error {
+	c.mu.Lock()
+	old, stopped := c.inbox, c.stopped
+	c.inbox = nil
+	c.mu.Unlock()
+	if old != nil {
+		_ = old.Unsubscribe() // It fails only if the subscription is gone already.
+	}
+	if stopped {
+		return nil
+	}
+	if !c.bus.Connected() {
+		return nats.ErrDisconnected
+	}
+	select {
+	case <-c.lost: // This attachment answers every doubt so far.
+	default:
+	}
+	created, err := c.create(ctx)
+	if err != nil {
+		// The stream may be gone, or have other subjects now.
+		if err := c.bus.Ensure(ctx); err != nil {
+			return err
+		}
+		if created, err = c.create(ctx); err != nil {
+			return err
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.stopped {
+		return nil
+	}
+	if !created.Equal(c.created) {
+		for m := range c.held {
+			m.stale = true
+		}
+	}
+	if c.inbox, err = c.bus.Conn.Subscribe(c.bus.Conn.NewInbox(), c.receive); err != nil {
+		return err
+	}
+	c.created, c.asked, c.heard = created, 0, time.Now()
+	c.pull()
+	return c.inbox.SetPendingLimits(-1, -1) // The pulls bound it.
+}
+
+func (c *Consumer) create(ctx context.Context) (time.Time, error) {
+	config := c.options.Config
+	carried := slices.DeleteFunc(slices.Clone(config.FilterSubjects), func(filter string) bool { return !c.bus.Carries(c.options.Stream, filter) })
+	if len(carried) > 0 {
+		config.FilterSubjects = carried
+	}
+	var info jetstream.ConsumerInfo
+	err := c.bus.request(ctx, "CONSUMER.CREATE."+c.options.Stream+"."+config.Durable,
+		map[string]any{"stream_name": c.options.Stream, "config": config}, &info)
+	if err != nil {
+		return time.Time{}, fmt.Errorf("create the consumer: %w", err)
+	}
+	return info.Created, nil
+}
+
+// pull asks for more once a quarter of the window is free, or at once if nothing
+// is asked for. The caller holds the lock.
+func (c *Consumer) pull() {
+	free := c.options.InFlightMax - (len(c.held) - c.parked) - c.asked
+	if c.inbox == nil || free <= 0 || c.asked > 0 && free < c.options.InFlightMax/4 {
+		return
+	}
+	c.asked += free
+	c.send(c.next, c.inbox.Subject, fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, free, pullWait))
+}
+
+// send drops errors: silence or a redelivery makes up for whatever is lost.
+func (c *Consumer) send(subject, reply string, data []byte) {
+	_ = c.bus.Conn.PublishRequest(subject, reply, data)
+}
+
+func (c *Consumer) receive(msg *nats.Msg) {
+	if msg.Reply == "" {
+		c.status(msg)
+		return
+	}
+	m := &Message{Subject: msg.Subject, Header: msg.Header, Data: msg.Data, consumer: c, reply: msg.Reply}
+	m.readReply()
+	c.mu.Lock()
+	c.held[m] = struct{}{}
+	if msg.Sub == c.inbox {
+		c.asked, c.spoke = max(c.asked-1, 0), true
+		c.pull()
+	}
+	c.mu.Unlock()
+	c.options.Handle(m)
+}
+
+// status handles the end of a pull. Anything but its expiry is cause for doubt.
+func (c *Consumer) status(msg *nats.Msg) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if msg.Sub != c.inbox {
+		return
+	}
+	unserved, err := strconv.Atoi(msg.Header.Get("Nats-Pending-Messages"))
+	if err != nil || msg.Header.Get("Status") != "408" {
+		if msg.Header.Get("Description") == "Consumer Deleted" {
+			for m := range c.held {
+				m.stale = true
+			}
+		}
+		c.doubt()
+		return
+	}
+	c.asked, c.spoke = max(c.asked-unserved, 0), true
+	c.pull()
+}
+
+func (c *Consumer) settle(m *Message, answer []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if _, held := c.held[m]; !held {
+		return
+	}
+	if !m.stale {
+		c.send(m.reply, "", answer)
+	}
+	c.unpark(m)
+	delete(c.held, m)
+	c.pull()
+}
+
+func (c *Consumer) setParked(m *Message, parked bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, held := c.held[m]
+	if !parked {
+		c.unpark(m)
+	} else if held && !m.parked && c.parked < parkedMax && c.parkedBytes+len(m.Data) <= parkedBytesMax {
+		m.parked, c.parked, c.parkedBytes = true, c.parked+1, c.parkedBytes+len(m.Data)
+		c.pull()
+	}
+}
+
+func (c *Consumer) unpark(m *Message) {
+	if m.parked {
+		m.parked, c.parked, c.parkedBytes = false, c.parked-1, c.parkedBytes-len(m.Data)
+	}
+}
