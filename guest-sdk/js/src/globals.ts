@@ -1,0 +1,85 @@
+// The globals that a saga sees beyond the language's own.
+
+import { engine } from "./engine.ts";
+import { show } from "./explain.ts";
+import { isReplaying, now, random, randomUUID } from "./moment.ts";
+
+const USE_EFFECT = 'call the outside world with a step, such as readOnly(effect("name", payload))';
+const USE_SLEEP = "wait with sleep(), or with setTimer() in a state machine";
+
+/** What a saga can't use, and what to do in its place. */
+const DENIED = {
+  fetch: USE_EFFECT,
+  XMLHttpRequest: USE_EFFECT,
+  WebSocket: USE_EFFECT,
+  EventSource: USE_EFFECT,
+  setTimeout: USE_SLEEP,
+  setInterval: USE_SLEEP,
+  setImmediate: USE_SLEEP,
+  clearTimeout: USE_SLEEP,
+  clearInterval: USE_SLEEP,
+  clearImmediate: USE_SLEEP,
+};
+
+function denied(name: string, remedy: string): () => never {
+  // Not an arrow function, so that `new` gets the message too.
+  return function () {
+    throw new Error(`${name} is not available in a saga; ${remedy}`);
+  };
+}
+
+function log(...values: unknown[]): void {
+  // The call that first ran this code has logged the line.
+  if (isReplaying()) return;
+  let head = show(values.length > 0 ? values.shift() : "");
+  head = head.replace(/%[sdifjoO]/g, (mark) => (values.length > 0 ? show(values.shift()) : mark));
+  engine.log([head, ...values.map((value) => show(value))].join(" ") + "\n");
+}
+
+class TextEncoder {
+  readonly encoding = "utf-8";
+
+  encode(text = ""): Uint8Array {
+    const bytes = unescape(encodeURIComponent(text.toWellFormed()));
+    return Uint8Array.from(bytes, (byte) => byte.charCodeAt(0));
+  }
+}
+
+/** It knows only UTF-8, and throws on bytes that are not. */
+class TextDecoder {
+  readonly encoding = "utf-8";
+
+  constructor(label = "utf-8") {
+    if (!/^utf-?8$/i.test(label)) throw new RangeError(`a saga decodes only UTF-8, not ${label}`);
+  }
+
+  decode(data: ArrayBuffer | ArrayBufferView = new ArrayBuffer(0)): string {
+    const bytes = ArrayBuffer.isView(data)
+      ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength)
+      : new Uint8Array(data);
+    const escaped = Array.from(bytes, (byte) => "%" + byte.toString(16).padStart(2, "0"));
+    return decodeURIComponent(escaped.join("")).replace(/^\uFEFF/, "");
+  }
+}
+
+export function installGlobals(): void {
+  Math.random = random;
+  Object.assign(Error, { stackTraceLimit: 30 }); // The SDK's hidden frames count too.
+  const globals: Record<string, unknown> = {
+    console: { log, info: log, warn: log, error: log, debug: log, trace: log, dir: log },
+    crypto: {
+      randomUUID,
+      getRandomValues: denied(
+        "crypto.getRandomValues",
+        "use crypto.randomUUID() for an id, and get a secret from an effect",
+      ),
+    },
+    performance: { now, timeOrigin: 0 },
+    TextEncoder,
+    TextDecoder,
+  };
+  for (const [name, remedy] of Object.entries(DENIED)) globals[name] = denied(name, remedy);
+  for (const [name, value] of Object.entries(globals)) {
+    Object.defineProperty(globalThis, name, { value, writable: true, configurable: true });
+  }
+}

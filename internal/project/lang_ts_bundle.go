@@ -1,0 +1,103 @@
+package project
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"path/filepath"
+	"strings"
+
+	"github.com/evanw/esbuild/pkg/api"
+)
+
+// script is a bundle, and the JSON of its [sourceLines].
+type script struct{ code, lines []byte }
+
+// bundleScript makes one script of the entry, what it imports and the SDK.
+func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
+	specifier, _ := json.Marshal("./" + entry) // A string always encodes.
+	result := api.Build(api.BuildOptions{
+		Stdin: &api.StdinOptions{
+			Contents:   fmt.Sprintf("import { serve } from %q;\nimport saga from %s;\nserve(saga);\n", scriptSDKName+"/runtime", specifier),
+			Sourcefile: scriptSDKName + ":main",
+			ResolveDir: j.dir,
+		},
+		AbsWorkingDir: j.dir,
+		Outfile:       filepath.Join(j.dir, "bundle.js"), // Never written: it makes source paths relative to the project.
+		Bundle:        true,
+		Format:        api.FormatIIFE,
+		Target:        api.ES2023,
+		// Packages' browser builds do without Node.js, as a saga must.
+		Platform: api.PlatformBrowser,
+		Define:   map[string]string{"process.env.NODE_ENV": `"production"`, "global": "globalThis"},
+		// Modules are strict, and a plain script is not.
+		Banner: map[string]string{"js": `"use strict";`},
+		// Names and statements stay as they are, for stacks.
+		MinifyWhitespace: true,
+		LegalComments:    api.LegalCommentsEndOfFile,
+		Sourcemap:        api.SourceMapExternal,
+		SourcesContent:   api.SourcesContentExclude,
+		Plugins:          []api.Plugin{sdkPlugin(sdk)},
+	})
+	for kind, messages := range [][]api.Message{api.ErrorMessage: forSagas(result.Errors), api.WarningMessage: result.Warnings} {
+		for _, text := range api.FormatMessages(messages, api.FormatMessagesOptions{Kind: api.MessageKind(kind)}) {
+			_, _ = fmt.Fprint(j.log, text) // The log is a courtesy.
+		}
+	}
+	if len(result.Errors) > 0 {
+		return script{}, errors.New("esbuild failed; mend what it reports and build again")
+	}
+	var bundle script
+	var err error
+	for _, file := range result.OutputFiles {
+		switch filepath.Base(file.Path) {
+		case "bundle.js":
+			bundle.code = file.Contents
+		case "bundle.js.map":
+			bundle.lines, err = sourceLinesJSON(file.Contents)
+		}
+	}
+	return bundle, err
+}
+
+// forSagas replaces esbuild's advice to build for Node.js, which a saga can't take.
+func forSagas(messages []api.Message) []api.Message {
+	for _, message := range messages {
+		for i, note := range message.Notes {
+			if strings.Contains(note.Text, "built into node") {
+				message.Notes[i].Text = "A saga has no Node.js modules. Do this work in an effect, or use a package that runs in browsers."
+			}
+		}
+	}
+	return messages
+}
+
+// sdkPlugin serves "wasaga" and "wasaga/NAME" from sdk, so that the script and
+// the engine come from one copy, and stacks can tell the SDK's frames apart.
+func sdkPlugin(sdk fs.FS) api.Plugin {
+	found := func(file string) (api.OnResolveResult, error) {
+		if _, err := fs.Stat(sdk, file); err != nil {
+			return api.OnResolveResult{}, errors.New("the SDK has no such module; import wasaga/generator, wasaga/async, wasaga/ambient or wasaga/machine")
+		}
+		return api.OnResolveResult{Path: file, Namespace: scriptSDKName}, nil
+	}
+	return api.Plugin{Name: scriptSDKName, Setup: func(build api.PluginBuild) {
+		build.OnResolve(api.OnResolveOptions{Filter: "^" + scriptSDKName + "(/|$)"}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
+			_, module, named := strings.Cut(args.Path, "/")
+			if !named {
+				module = "index"
+			}
+			return found("src/" + module + ".ts")
+		})
+		build.OnResolve(api.OnResolveOptions{Filter: `^\.`, Namespace: scriptSDKName}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
+			return found(path.Join(path.Dir(args.Importer), args.Path))
+		})
+		build.OnLoad(api.OnLoadOptions{Filter: ".", Namespace: scriptSDKName}, func(args api.OnLoadArgs) (api.OnLoadResult, error) {
+			source, err := fs.ReadFile(sdk, args.Path)
+			contents := string(source)
+			return api.OnLoadResult{Contents: &contents, Loader: api.LoaderTS}, err
+		})
+	}}
+}
