@@ -25,6 +25,15 @@ type DeadLetter struct {
 	Message string `json:"message,omitempty" cbor:"8,keyasint,omitempty"`
 }
 
+// Locate gives the locator whose partition keeps the letter: its instance's, or
+// zero if it has none.
+func (d *DeadLetter) Locate() (at saga.Locator) {
+	if d.Request != nil {
+		at, _ = d.Request.Locate()
+	}
+	return at
+}
+
 // Redrive applies a dead letter's input again, and removes the letter if that works.
 func Redrive(ctx context.Context, s Service, tenant string, id Number, actor string) (Receipt, error) {
 	letter, err := s.DeadLetter(ctx, tenant, id)

@@ -19,6 +19,8 @@ type Change struct {
 	Record Record
 	// Outbox lists the rows that the change adds, once it is committed.
 	Outbox []Row
+	// LiveDelta and OwedStepsDelta are what it added to [TenantUsage].
+	LiveDelta, OwedStepsDelta int64
 
 	store *Store
 	old   *Record
@@ -95,6 +97,7 @@ func (c *Change) Commit() error {
 	r := &c.Record
 	if r.Instance.Status == saga.Pending && len(r.Instance.Inbox) == 0 {
 		remove(&c.batch, c.old)
+		c.LiveDelta = -1
 		return c.store.db.Commit(&c.batch)
 	}
 	c.batch.Put(tableInstances, numberKey(r.Number), encode(r))
@@ -126,9 +129,14 @@ func (c *Change) index() {
 			b.Put(tableTimers, timerKey(c.Record.Wake, n), nil)
 		}
 	}
+	if stored && !was.Status.Ended() {
+		c.LiveDelta--
+	}
 	deleteEnded(b, c.old)
 	if is.Status.Ended() {
 		b.Put(tableEnded, endedKey(c.Record.stage(), is.UpdatedAt, n), nil)
+	} else {
+		c.LiveDelta++
 	}
 }
 
@@ -149,7 +157,6 @@ func deleteEnded(b *kv.Batch, r *Record) {
 // start until its result is committed: the broker may lose it in between.
 func (c *Change) oweSteps() {
 	was, is := c.old.Instance, c.Record.Instance
-	var delta int64
 	for i := range is.Steps {
 		if is.Steps[i].Kind == abi.KindSaga {
 			continue
@@ -157,14 +164,14 @@ func (c *Change) oweSteps() {
 		owed, owes := i < len(was.Steps) && was.Owes(&was.Steps[i]), is.Owes(&is.Steps[i])
 		if owes && !owed {
 			c.batch.Put(tableOutbox, outboxKey(c.Record.Number, 0, i), encode(&Message{At: is.UpdatedAt}))
-			delta++
+			c.OwedStepsDelta++
 		} else if owed && !owes {
 			c.batch.Delete(tableOutbox, outboxKey(c.Record.Number, 0, i))
-			delta--
+			c.OwedStepsDelta--
 		}
 	}
-	if delta != 0 {
-		c.batch.Add(tableCounts, textKey(countOwedSteps, is.Ref.Tenant), delta)
+	if c.OwedStepsDelta != 0 {
+		c.batch.Add(tableCounts, textKey(countOwedSteps, is.Ref.Tenant), c.OwedStepsDelta)
 	}
 }
 

@@ -1,0 +1,112 @@
+// Package engine is the saga worker: it applies inputs to instances one at a
+// time, commits each transition, and then sees to what the commit owes: commands,
+// facts, child sagas and timers.
+//
+// A transition runs on its caller's goroutine, under the instance's lock, and
+// nothing is cached between transitions. So guests run on all cores while the
+// store's writer syncs, a failed commit leaves nothing to repair, and the heap
+// does not grow with the number of waiting sagas.
+package engine
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/store"
+)
+
+// Options configure [New].
+type Options struct {
+	Store    *store.Store
+	Programs service.Programs
+	Conn     *nats.Conn
+	// Peers reaches parents and children, which may be in other partitions. Nil
+	// means this engine.
+	Peers    service.Service
+	Log      *slog.Logger
+	Policy   Policy
+	Observer Observer
+}
+
+// Observer is told what the engine does. Any field may be nil; none may block.
+type Observer struct {
+	// Transition follows each commit of one, with the status before it.
+	Transition func(before saga.Status, after *saga.Instance, entry *saga.Entry, took time.Duration)
+	// Span starts a span for a transition. The work that it emits carries the
+	// returned traceparent.
+	Span func(parent string, ref abi.Ref, kind saga.InputKind) (traceparent string, end func(error))
+	// Resent is told of each command that the broker had lost.
+	Resent func(tenant, effect string)
+}
+
+// Engine runs the sagas of one store.
+type Engine struct {
+	store    *store.Store
+	programs service.Programs
+	peers    service.Service
+	log      *slog.Logger
+	observer Observer
+	policy   atomic.Pointer[Policy]
+
+	locks     locks
+	waiters   waiters
+	admission admission
+	timers    timers
+	relay     *relay
+}
+
+var _ service.Service = (*Engine)(nil)
+
+// New makes an engine. It takes requests at once, but nothing is relayed and no
+// timer fires until [Engine.Run].
+func New(options Options) (*Engine, error) {
+	e := &Engine{
+		store: options.Store, programs: options.Programs, peers: options.Peers,
+		log: cmp.Or(options.Log, slog.Default()), observer: options.Observer,
+	}
+	if e.peers == nil {
+		e.peers = e
+	}
+	e.SetPolicy(options.Policy)
+	e.timers.init()
+	e.waiters.init()
+	var err error
+	if e.relay, err = newRelay(e, options.Conn); err != nil {
+		return nil, err
+	}
+	return e, e.admission.refresh(e.store)
+}
+
+// Run relays work, fires timers and enforces retention until ctx ends. Close the
+// store after it returns.
+func (e *Engine) Run(ctx context.Context) {
+	var jobs sync.WaitGroup
+	for _, job := range []func(context.Context){e.relay.run, e.runTimers, e.runRetention, e.runAdmission} {
+		jobs.Go(func() { job(ctx) })
+	}
+	jobs.Wait()
+	e.ReleaseWaiters()
+}
+
+// sleep reports whether ctx outlasted d.
+func sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+		return false
+	case <-timer.C:
+		return true
+	}
+}
+
+func now() saga.Time { return saga.At(time.Now()) }

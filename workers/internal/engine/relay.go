@@ -1,0 +1,192 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/store"
+	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
+)
+
+const (
+	// What does not fit the queue stays in the outbox, where the sweeps find it.
+	relayQueueMax      = 4096
+	relayQueueBytesMax = 64 << 20
+	brokerTimeout      = 5 * time.Second
+)
+
+// relay sends what commits owe. The first try comes straight from memory. It
+// need not succeed: the outbox keeps everything, and the sweeps try again.
+type relay struct {
+	*Engine
+	conn *nats.Conn
+	js   jetstream.JetStream
+
+	queue      chan outgoing
+	queueBytes atomic.Int64
+	acks       chan pendingFact
+	// unfinished counts what is queued, unacknowledged or being delivered.
+	unfinished atomic.Int64
+	// delivering holds the keys of the facts and requests under way.
+	delivering sync.Map
+	family     chan struct{}
+	families   sync.WaitGroup
+
+	// These are set when a first try failed, or may have.
+	stepsBehind, messagesBehind atomic.Bool
+}
+
+// outgoing is a command, or else a row.
+type outgoing struct {
+	command *wire.Command
+	row     store.Row
+	bytes   int64
+}
+
+func newRelay(e *Engine, conn *nats.Conn) (*relay, error) {
+	js, err := jetstream.New(conn, jetstream.WithPublishAsyncTimeout(brokerTimeout), jetstream.WithPublishAsyncMaxPending(2*factsAtOnce))
+	r := &relay{
+		Engine: e, conn: conn, js: js,
+		queue: make(chan outgoing, relayQueueMax), acks: make(chan pendingFact, factsAtOnce), family: make(chan struct{}, requestsAtOnce),
+	}
+	r.stepsBehind.Store(true)
+	r.messagesBehind.Store(true)
+	return r, err
+}
+
+func (r *relay) run(ctx context.Context) {
+	var jobs sync.WaitGroup
+	for _, job := range []func(context.Context){r.send, r.collectAcks, r.sweepMessages, r.sweepSteps} {
+		jobs.Go(func() { job(ctx) })
+	}
+	jobs.Wait()
+	r.families.Wait()
+	r.js.CleanupPublisher()
+}
+
+// Resweep checks the whole outbox against the broker at once. Call it when the
+// broker may have lost messages, as when a stream had to be made again.
+func (e *Engine) Resweep() {
+	e.relay.stepsBehind.Store(true)
+	e.relay.messagesBehind.Store(true)
+}
+
+// Flush waits until the broker has all that is owed. What is left when ctx ends
+// goes out after the next start.
+func (e *Engine) Flush(ctx context.Context) error {
+	const poll = 5 * time.Millisecond
+	r := e.relay
+	for r.unfinished.Load() > 0 || r.messagesBehind.Load() || r.stepsBehind.Load() {
+		if !r.conn.IsConnected() {
+			return errors.New("flush the outbox: NATS is not connected")
+		}
+		if !sleep(ctx, poll) {
+			return fmt.Errorf("flush the outbox: %w", ctx.Err())
+		}
+	}
+	return r.conn.FlushTimeout(brokerTimeout)
+}
+
+// dispatch queues what a committed change owes. It never blocks.
+func (r *relay) dispatch(change *store.Change, steps []int, traceparent string) {
+	in := change.Record.Instance
+	for _, i := range steps {
+		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(in.Ref, s, traceparent), bytes: int64(len(s.Payload))}) {
+			r.stepsBehind.Store(true)
+		}
+	}
+	for _, row := range change.Outbox {
+		o := outgoing{row: row}
+		if row.Fact != nil {
+			o.bytes = int64(len(row.Fact.Payload))
+		} else {
+			o.bytes = int64(len(row.Request.Input.Payload))
+		}
+		if !r.enqueue(o) {
+			r.messagesBehind.Store(true)
+		}
+	}
+}
+
+func (r *relay) enqueue(o outgoing) bool {
+	r.unfinished.Add(1)
+	if r.queueBytes.Add(o.bytes) <= relayQueueBytesMax {
+		select {
+		case r.queue <- o:
+			return true
+		default:
+		}
+	}
+	r.queueBytes.Add(-o.bytes)
+	r.unfinished.Add(-1)
+	return false
+}
+
+func (r *relay) send(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case o := <-r.queue:
+			if o.command != nil {
+				r.sendCommand(o.command)
+			} else {
+				r.deliver(ctx, o.row, false)
+			}
+			r.queueBytes.Add(-o.bytes)
+			r.unfinished.Add(-1)
+		}
+	}
+}
+
+// sendCommand asks for no acknowledgement. One would prove nothing, as the broker
+// acknowledges before it syncs, and the step stays owed until its result anyway.
+func (r *relay) sendCommand(command *wire.Command) {
+	if !r.conn.IsConnected() || r.conn.PublishMsg(commandMessage(command)) != nil {
+		r.stepsBehind.Store(true)
+	}
+}
+
+func commandMessage(command *wire.Command) *nats.Msg {
+	return &nats.Msg{Subject: command.Subject(), Data: command.Encode(), Header: nats.Header{jetstream.MsgIDHeader: {command.MsgID()}}}
+}
+
+func commandOf(ref abi.Ref, s *saga.Step, traceparent string) *wire.Command {
+	command := &wire.Command{
+		TenantID: ref.Tenant, CommandID: s.CommandID, EffectName: s.Effect, Payload: s.Payload,
+		Metadata: wire.CommandMetadata{
+			CorrelationID: ref.ID, TraceID: traceID(traceparent), Traceparent: traceparent, Saga: ref.Name, Step: s.Name,
+			Deadline: s.Due().Std(), Retry: s.Retry, Compensates: s.Compensates, Round: s.Round,
+		},
+	}
+	if s.Kind == abi.KindCommand {
+		command.EffectName = wire.GatewayEffect
+		command.Metadata.AggregateType, command.Metadata.AggregateID = s.AggregateType, s.AggregateID
+	}
+	return command
+}
+
+// ResultRequest turns a result's envelope into a request.
+func ResultRequest(result *wire.Result) service.Request {
+	input := saga.Input{
+		Kind: saga.InputResult, CommandID: result.CommandID, Result: abi.Unknown,
+		Payload: result.Payload, Reason: result.Reason, Attempts: result.Attempts, Round: result.Round,
+	}
+	switch result.ResultType {
+	case wire.Succeeded:
+		input.Result = abi.Succeeded
+	case wire.Failed:
+		input.Result = abi.Failed
+	}
+	return service.Request{Ref: abi.Ref{Tenant: result.TenantID}, Input: input, Source: service.FromRuntime, Traceparent: result.Traceparent}
+}
