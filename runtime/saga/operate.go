@@ -66,9 +66,11 @@ func (t *transition) resume() (changed bool, err error) {
 	switch {
 	case t.input.Skip && (in.Fault == "" || head != InputEvent && head != InputTimer):
 		return false, refusef("only an event or timer that the program failed on can be skipped; migrate to a mended version, or cancel")
-	case t.input.Skip, in.Block == BlockAfterPivot && (head == heldFail || head == InputDeadline):
+	case t.input.Skip, in.Block == BlockAfterPivot && head == InputDeadline:
 		t.out.Note = fmt.Sprintf("the held %s was dropped", head)
 		in.Inbox = in.Inbox[1:]
+	case in.Block == BlockAfterPivot && head == heldFail:
+		return false, refusef("the program gave up after its pivot, so it has nothing to go on with; finish the work by hand, then terminate the saga")
 	case in.Block == BlockAfterPivot || in.Block == BlockPivotUnknown || in.Status == CompensationFailed:
 		return false, refusef("the saga is not paused but stuck on a step; retry or resolve that step")
 	case in.Status != Suspended:
@@ -166,7 +168,7 @@ func (t *transition) retry() error {
 		}
 	}
 	if !retried {
-		return refusef("the saga is %s and has no failed call, step or undo to retry; a child saga or a failure that the program chose needs resolve, resume or terminate", in.Status)
+		return refusef("the saga is %s and has no failed call, step or undo to retry; its reason says what it waits for, and a failed child saga needs resolve", in.Status)
 	}
 	return nil
 }
