@@ -1,16 +1,22 @@
 // Package host runs saga modules in a WebAssembly sandbox.
+//
+// [Runtime.Load] checks a module, meters it, runs its start-up code and takes a
+// snapshot. Every [Module.Call] starts from that snapshot and can reach nothing
+// but its input, so the same input gives the same output and burns the same
+// fuel on every machine and engine. docs/sandbox.md has the details.
 package host
 
 import (
-	"context"
-	"encoding/json"
+	"cmp"
+	"errors"
 	"fmt"
-	"strings"
-
-	"github.com/tetratelabs/wazero"
-	"github.com/tetratelabs/wazero/imports/wasi_snapshot_preview1"
+	"maps"
+	"os"
+	"slices"
+	"sync"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/host/internal/engine"
 )
 
 // Engine names what executes modules.
@@ -18,96 +24,82 @@ type Engine string
 
 // The engines. The empty value means Wazero.
 const (
-	Wazero      Engine = "wazero"
-	Interpreter Engine = "interpreter"
-	Wasmtime    Engine = "wasmtime"
+	Wazero      Engine = "wazero"      // Compiles to machine code on amd64 and arm64, and interprets elsewhere.
+	Interpreter Engine = "interpreter" // wazero's interpreter: quick to load and slow to run.
+	Wasmtime    Engine = "wasmtime"    // Needs the build tag wasmtime.
 )
 
-// Options configures a [Runtime].
+// Options configures a [Runtime]. The zero value works.
 type Options struct {
+	// CacheDir keeps compiled code between runs; empty means no cache. Whoever
+	// can write there can run code in this process.
 	CacheDir string
-	Fuel     uint64
-	Engine   Engine
+	// Fuel is the budget of one call. Zero means [abi.FuelDefault].
+	Fuel   uint64
+	Engine Engine
 }
 
-// Runtime loads modules.
-type Runtime struct{ wazero wazero.Runtime }
+// Runtime loads modules. It is safe for concurrent use.
+type Runtime struct {
+	compile engine.Engine
+	fuel    uint64
 
-// New makes a runtime.
+	mu      sync.Mutex
+	modules map[*Module]struct{} // Nil once closed.
+}
+
+var errClosed = errors.New("the module or its runtime is closed")
+
+// New returns a runtime.
 func New(options Options) (*Runtime, error) {
-	config := wazero.NewRuntimeConfig()
-	if options.CacheDir != "" {
-		cache, err := wazero.NewCompilationCacheWithDir(options.CacheDir)
-		if err != nil {
-			return nil, err
+	r := &Runtime{fuel: cmp.Or(options.Fuel, abi.FuelDefault), modules: map[*Module]struct{}{}}
+	var err error
+	switch options.Engine {
+	case "", Wazero:
+		r.compile = engine.Wazero(options.CacheDir)
+		if options.CacheDir != "" {
+			if err := os.MkdirAll(options.CacheDir, 0o700); err != nil {
+				return nil, fmt.Errorf("make the folder for compiled code: %w; choose one that can be written", err)
+			}
 		}
-		config = config.WithCompilationCache(cache)
+	case Interpreter:
+		r.compile = engine.Interpreter
+	case Wasmtime:
+		r.compile, err = engine.Wasmtime()
+	default:
+		err = fmt.Errorf("there is no engine %.64q; use %s, %s or %s", options.Engine, Wazero, Interpreter, Wasmtime)
 	}
-	r := wazero.NewRuntimeWithConfig(context.Background(), config)
-	_, err := wasi_snapshot_preview1.Instantiate(context.Background(), r)
-	return &Runtime{r}, err
-}
-
-// Close frees every module.
-func (r *Runtime) Close() error { return r.wazero.Close(context.Background()) }
-
-// Module is a loaded saga.
-type Module struct {
-	runtime     *Runtime
-	compiled    wazero.CompiledModule
-	description abi.Description
-}
-
-// Load compiles and describes a module.
-func (r *Runtime) Load(ctx context.Context, wasm []byte) (*Module, error) {
-	compiled, err := r.wazero.CompileModule(ctx, wasm)
 	if err != nil {
 		return nil, err
 	}
-	m := &Module{runtime: r, compiled: compiled}
-	reply, err := m.Call(abi.ExportDescribe, nil)
-	if err != nil {
-		return nil, err
-	}
-	if err := json.Unmarshal(reply.Output, &m.description); err != nil {
-		return nil, err
-	}
-	return m, m.description.Check()
+	return r, nil
 }
 
-// Describe implements [abi.Program].
-func (m *Module) Describe() abi.Description { return m.description }
+// Close closes every module that is still open.
+func (r *Runtime) Close() error {
+	r.mu.Lock()
+	modules := slices.Collect(maps.Keys(r.modules))
+	r.modules = nil
+	r.mu.Unlock()
+	var err error
+	for _, m := range modules {
+		err = errors.Join(err, m.Close())
+	}
+	return err
+}
 
-// Close frees the module.
-func (m *Module) Close() error { return nil }
+// remember reports false if the runtime is closed.
+func (r *Runtime) remember(m *Module) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.modules != nil {
+		r.modules[m] = struct{}{}
+	}
+	return r.modules != nil
+}
 
-// Call implements [abi.Program], on a new instance and without metering.
-func (m *Module) Call(export string, input []byte) (abi.Reply, error) {
-	ctx := context.Background()
-	var log strings.Builder
-	instance, err := m.runtime.wazero.InstantiateModule(ctx, m.compiled,
-		wazero.NewModuleConfig().WithName("").WithStartFunctions("_initialize").WithStdout(&log).WithStderr(&log))
-	if err != nil {
-		return abi.Reply{}, err
-	}
-	defer instance.Close(ctx)
-	function := instance.ExportedFunction(export)
-	if function == nil {
-		return abi.Reply{}, fmt.Errorf("%s: %w", export, abi.ErrNoExport)
-	}
-	var args, results []uint64
-	if export != abi.ExportDescribe {
-		if results, err = instance.ExportedFunction(abi.ExportAlloc).Call(ctx, uint64(len(input))); err == nil {
-			instance.Memory().Write(uint32(results[0]), input)
-			args = []uint64{results[0], uint64(len(input))}
-		}
-	}
-	if err == nil {
-		results, err = function.Call(ctx, args...)
-	}
-	if err != nil {
-		return abi.Reply{Log: log.String()}, &abi.Fault{Kind: abi.FaultTrap, Message: log.String() + err.Error()}
-	}
-	output, _ := instance.Memory().Read(uint32(results[0]>>32), uint32(results[0]))
-	return abi.Reply{Output: append([]byte(nil), output...), Log: log.String()}, nil
+func (r *Runtime) forget(m *Module) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.modules, m)
 }

@@ -1,0 +1,166 @@
+package meter
+
+import "github.com/wasaga-runtime/wasaga/host/internal/wasm"
+
+const (
+	// slack is how far the debts of paths that meet may differ without a charge
+	// on either. They then all pay the highest.
+	slack = 16
+	// debtMax bounds the debt that is carried into a branch or over a call.
+	debtMax = 256
+)
+
+// path is what is known at one point of a function, whichever way it was reached.
+type path struct {
+	live      bool  // Some path leads here.
+	debt      int64 // Fuel burnt and not yet taken from the counter.
+	unchecked int64 // The most fuel burnt since a check.
+}
+
+// label is an open block, loop or if.
+type label struct {
+	path            // At the branch target, over the branches so far.
+	lowest   int64  // The least debt among those branches.
+	level    uint32 // Its nesting in the output.
+	start    int    // Where it starts in the code.
+	loop     bool
+	wrapped  bool // A loop whose check branches out of it; see openLoop.
+	elsePath path
+	dispatch dispatch
+}
+
+func (r *rewriter) push(l label) {
+	r.nesting++
+	l.level = r.nesting
+	r.labels = append(r.labels, l)
+}
+
+func (r *rewriter) label(depth uint32) *label { return &r.labels[len(r.labels)-1-int(depth)] }
+
+func (r *rewriter) capDebt() {
+	if r.debt > debtMax {
+		r.settle(0)
+	}
+}
+
+// reach prepares the current path for a branch to target.
+func (r *rewriter) reach(target *label) {
+	switch {
+	case !r.live:
+		return
+	case !target.live:
+		r.capDebt()
+	case target.loop, max(target.debt, r.debt)-min(target.lowest, r.debt) > slack:
+		r.settle(target.debt)
+	}
+	r.join(target)
+}
+
+// join records a branch to target. A loop's debt is fixed, and no branch may owe more.
+func (r *rewriter) join(target *label) {
+	switch {
+	case !r.live || target.loop:
+	case !target.live:
+		target.path, target.lowest = r.path, r.debt
+	default:
+		target.debt, target.lowest = max(target.debt, r.debt), min(target.lowest, r.debt)
+		target.unchecked = max(target.unchecked, r.unchecked)
+	}
+}
+
+func (r *rewriter) control(i int, in wasm.Instruction) {
+	code := r.function.Bytes(in)
+	switch in.Op {
+	case wasm.Block:
+		r.out.raw(code...)
+		r.push(label{start: i})
+	case wasm.Loop:
+		r.openLoop(i, code)
+	case wasm.If:
+		r.capDebt()
+		r.out.raw(code...)
+		r.push(label{start: i, elsePath: r.path})
+		if !in.HasElse {
+			r.join(r.label(0))
+		}
+	case wasm.Else:
+		r.reach(r.label(0))
+		r.out.op(wasm.Else)
+		r.path = r.label(0).elsePath
+	case wasm.End:
+		r.closeLabel()
+	case wasm.Br, wasm.BrIf:
+		target := r.label(in.Arg)
+		if in.Op == wasm.Br {
+			target = r.shortcut(i, target)
+		}
+		r.reach(target)
+		r.out.with(in.Op, r.nesting-target.level)
+		r.live = r.live && in.Op == wasm.BrIf
+	case wasm.BrTable:
+		r.branchTable(r.function.Tables[in.Arg])
+	case wasm.Return:
+		r.leave()
+		r.out.raw(code...)
+		r.live = false
+	default:
+		if in.Op == wasm.Unreachable {
+			r.settle(0)
+			r.live = false
+		}
+		r.out.raw(code...)
+	}
+}
+
+func (r *rewriter) branchTable(depths []uint32) {
+	for _, depth := range depths {
+		if target := r.label(depth); r.debt > debtMax || target.live && (target.loop || r.debt > target.lowest+slack) {
+			r.settle(0)
+		}
+	}
+	r.out.with(wasm.BrTable, uint32(len(depths)-1))
+	for _, depth := range depths {
+		r.join(r.label(depth))
+		r.out.u32(r.nesting - r.label(depth).level)
+	}
+	r.live = false
+}
+
+// openLoop starts a loop with a check at its head. A call inside a loop makes
+// the compiler give up registers on every turn, so the call goes outside:
+//
+//	block $done  loop $again  block $spent
+//	  loop  (br_if $spent ...)  BODY  end
+//	  br $done
+//	end  call $refuel  br $again  end  unreachable  end
+func (r *rewriter) openLoop(i int, code []byte) {
+	r.capDebt()
+	r.unchecked = 0
+	// A type of one byte, other than an index, has no parameters to carry round.
+	wrapped := len(code) == 2 && code[1] >= wasm.Void
+	if wrapped {
+		r.out.op(wasm.Block).raw(code[1]).open(wasm.Loop).open(wasm.Block).raw(code...)
+		r.nesting += 3
+		r.isSliceSpent()
+		r.out.with(wasm.BrIf, 1)
+	} else {
+		r.out.raw(code...)
+		r.check()
+	}
+	r.push(label{path: r.path, start: i, loop: true, wrapped: wrapped, dispatch: findDispatch(r.function, i)})
+}
+
+func (r *rewriter) closeLabel() {
+	closing := r.label(0)
+	if !closing.loop {
+		r.reach(closing)
+		r.path = closing.path
+	}
+	r.out.op(wasm.End)
+	r.nesting--
+	if closing.wrapped {
+		r.out.with(wasm.Br, 2).op(wasm.End).with(wasm.Call, r.refuel).with(wasm.Br, 0).op(wasm.End, wasm.Unreachable, wasm.End)
+		r.nesting -= 3
+	}
+	r.labels = r.labels[:len(r.labels)-1]
+}
