@@ -283,7 +283,7 @@ func (c *Consumer) pull() {
 
 // send drops errors: silence or a redelivery makes up for whatever is lost.
 func (c *Consumer) send(subject, reply string, data []byte) {
-	_ = c.bus.Conn.PublishRequest(subject, reply, data)
+	_ = c.bus.Conn.PublishMsg(&nats.Msg{Subject: subject, Reply: reply, Data: data})
 }
 
 func (c *Consumer) receive(msg *nats.Msg) {
@@ -294,7 +294,7 @@ func (c *Consumer) receive(msg *nats.Msg) {
 	m := &Message{Subject: msg.Subject, Header: msg.Header, Data: msg.Data, consumer: c, reply: msg.Reply}
 	m.readReply()
 	c.mu.Lock()
-	c.held[m] = struct{}{}
+	c.held[m], m.Inherited = struct{}{}, m.Stored.Before(c.created)
 	if msg.Sub == c.inbox {
 		c.asked, c.spoke = max(c.asked-1, 0), true
 		c.pull()

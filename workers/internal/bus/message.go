@@ -20,6 +20,9 @@ type Message struct {
 	Deliveries uint64
 	// Stored is when the stream took it.
 	Stored time.Time
+	// Inherited means older than its durable consumer: a deleted one may have
+	// delivered it before.
+	Inherited bool
 	// Pending is how many messages waited behind it.
 	Pending uint64
 
