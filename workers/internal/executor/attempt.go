@@ -1,0 +1,86 @@
+package executor
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
+)
+
+// Attempt is one try at a command.
+type Attempt struct {
+	*wire.Command
+	// Number counts from 1, and starts again on a redelivery.
+	Number int
+	// Pattern and Upstream are the route's. Unlike effect names they are few,
+	// so they suit metric labels.
+	Pattern, Upstream string
+	// Traceparent is passed upstream. An observer may put its span's in its place.
+	Traceparent string
+}
+
+// Failure is an error that says what to do next.
+type Failure struct {
+	Err error
+	// Refused is the upstream's own word that the command has not happened and
+	// will not. It outweighs earlier attempts that may have landed.
+	Refused bool
+	// Final means that another attempt would not help.
+	Final bool
+	// NotLanded means that this attempt certainly changed nothing.
+	NotLanded bool
+	// After is the least wait before the next attempt.
+	After time.Duration
+	// Output becomes the payload of the result if this attempt is the last.
+	Output []byte
+}
+
+func (f *Failure) Error() string { return f.Err.Error() }
+func (f *Failure) Unwrap() error { return f.Err }
+
+// Invalid is a command that can't be sent as it is.
+func Invalid(err error) error { return &Failure{Err: err, Final: true, NotLanded: true} }
+
+// NotLanded is an attempt that changed nothing and may be repeated.
+func NotLanded(err error) error { return &Failure{Err: err, NotLanded: true} }
+
+// Outcome is how an attempt ended.
+type Outcome string
+
+// The outcomes.
+const (
+	OutcomeSucceeded Outcome = "succeeded"
+	OutcomeRefused   Outcome = "refused"
+	OutcomeError     Outcome = "error"
+	OutcomeTimeout   Outcome = "timeout"
+)
+
+// classify gives a nil failure for a success. Its text is the whole error's.
+func classify(ctx context.Context, err error) (*Failure, Outcome) {
+	if err == nil {
+		return nil, OutcomeSucceeded
+	}
+	var failure Failure
+	if typed, ok := errors.AsType[*Failure](err); ok {
+		failure = *typed
+	}
+	switch failure.Err = err; {
+	case failure.Refused:
+		return &failure, OutcomeRefused
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+		return &failure, OutcomeTimeout
+	}
+	return &failure, OutcomeError
+}
+
+// Observer is told what the executor does. Any field may be nil. They are called
+// concurrently, and must not block or call the executor.
+type Observer struct {
+	// StartAttempt may start a span: the handler gets the context that it
+	// returns, and so does EndAttempt.
+	StartAttempt func(context.Context, *Attempt) context.Context
+	EndAttempt   func(ctx context.Context, attempt *Attempt, outcome Outcome, took time.Duration, err error)
+	// BreakerChanged gets each new state of a breaker.
+	BreakerChanged func(Breaker)
+}
