@@ -45,7 +45,7 @@ func parseText(filename, text string) (*Node, error) {
 	if len(documents) == 0 {
 		return &Node{Position: Position{filename, 1, 1}}, nil
 	}
-	r := resolver{filename: filename, open: map[*yaml.Node]bool{}}
+	r := resolver{filename: filename, open: map[*yaml.Node]bool{}, bangs: findBangs(text)}
 	if len(documents) > 1 {
 		r.report(documents[1], `a second YAML document starts here; remove the "---" before it, or move it to its own file`)
 	}
@@ -82,6 +82,23 @@ type resolver struct {
 	nodes, bytes int
 	exhausted    bool
 	open         map[*yaml.Node]bool // Anchors being expanded.
+	bangs        map[[2]int]bool
+}
+
+// findBangs gives the line and column of each "!" before a space. The library
+// drops that empty tag without a trace, which would turn "! paid" into "paid".
+func findBangs(text string) map[[2]int]bool {
+	bangs := map[[2]int]bool{}
+	line, column := 1, 0
+	for i, r := range text {
+		column++
+		if r == '\n' {
+			line, column = line+1, 0
+		} else if strings.HasPrefix(text[i:], "! ") {
+			bangs[[2]int{line, column}] = true
+		}
+	}
+	return bangs
 }
 
 func (r *resolver) report(at *yaml.Node, format string, args ...any) {
@@ -100,8 +117,8 @@ func (r *resolver) resolve(from *yaml.Node, depth int) *Node {
 	case r.exhausted:
 	case depth > DepthMax:
 		r.report(from, "the value nests more than %d levels deep; flatten it", DepthMax)
-	case tagged && (from.Tag != "!!str" || from.Kind != yaml.ScalarNode):
-		r.report(from, "the tag %.64q is not supported; remove it, or put the value in quotes if it is text", from.Tag)
+	case tagged && (from.Tag != "!!str" || from.Kind != yaml.ScalarNode), r.bangs[[2]int{from.Line, from.Column}]:
+		r.report(from, `YAML reads a leading "!" as a tag, and only !!str is supported; put the value in quotes, or remove the tag`)
 	case from.Kind == yaml.AliasNode && r.open[from.Alias]:
 		r.report(from, "the alias %.64q is inside the value that it names; remove it", from.Value)
 	case from.Kind == yaml.AliasNode:

@@ -31,7 +31,7 @@ func Nearest(word string, choices []string) string {
 	if len(word) > wordBytesMax {
 		return ""
 	}
-	nearest, least := "", max(1, len(word)/3)+1
+	nearest, least := "", min(max(1, len(word)/3)+1, len(word))
 	for _, choice := range choices {
 		if d := distance(strings.ToLower(word), strings.ToLower(choice)); d < least {
 			nearest, least = choice, d

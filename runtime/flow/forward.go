@@ -139,7 +139,7 @@ func (r *run) advanceAll() error {
 // advance starts all that can start in s, and reports whether s is over.
 func (r *run) advance(s *step) (over bool, err error) {
 	records := r.records[s.first:s.end]
-	if s.when != nil && !slices.ContainsFunc(records, func(r record) bool { return r.status != "" }) {
+	if s.when != nil && undecided(records) {
 		holds, err := r.test(s.when)
 		if err != nil {
 			return false, fmt.Errorf(`%s: its "when": %w`, s.title(), err)
@@ -163,6 +163,17 @@ func (r *run) advance(s *step) (over bool, err error) {
 		over = over && childOver
 	}
 	return over, nil
+}
+
+// undecided reports whether some of the steps are yet to start and none has run.
+func undecided(records []record) (open bool) {
+	for _, record := range records {
+		if record.status != "" && record.status != skipped {
+			return false
+		}
+		open = open || record.status == ""
+	}
+	return open
 }
 
 // title names a step or a group in a message. It has no line number, so that an

@@ -29,10 +29,11 @@ func Parse(filename string, source []byte) ([]*Workflow, error) {
 	var file fileSpec
 	var found findings
 	var workflows []*Workflow
-	switch sound := found.decode(root, &file); {
-	case file.Workflows == nil || !sound && file.Workflows.Kind == yamlfile.Null:
+	found.decode(root, &file)
+	switch {
+	case file.Workflows == nil:
 	case len(file.Workflows.Fields) == 0:
-		found.errorf(file.Workflows, `"workflows" holds %s and names no workflow; %s`, file.Workflows.Describe(), shape)
+		return nil, Problems{root.Field("workflows").Key.Problemf(`"workflows" holds %s and names no workflow; %s`, file.Workflows.Describe(), shape)}
 	case len(file.Workflows.Fields) > workflowsMax:
 		found.errorf(file.Workflows, "the file has over %d workflows; split it", workflowsMax)
 	default:

@@ -7,7 +7,6 @@ package flow
 
 import (
 	_ "embed"
-	"fmt"
 	"slices"
 
 	"github.com/wasaga-runtime/wasaga/abi"
@@ -56,10 +55,7 @@ func (w *Workflow) Admits(payload []byte) (bool, error) {
 		return true, nil
 	}
 	holds, _, err := w.condition.Bool(payload)
-	if err != nil {
-		return false, fmt.Errorf("the condition of workflow %q: %w", w.description.Name, err)
-	}
-	return holds, nil
+	return holds, err
 }
 
 // stepKind says what a step does.
