@@ -9,7 +9,7 @@ import (
 )
 
 // Compile turns the project in dir into a module, which it neither validates
-// nor saves. The toolchain's messages go to log.
+// nor saves. The toolchain's messages go to log, unless that is nil.
 func Compile(ctx context.Context, dir string, log io.Writer) ([]byte, error) {
 	l, err := detect(dir)
 	if err != nil {
@@ -26,6 +26,9 @@ func Compile(ctx context.Context, dir string, log io.Writer) ([]byte, error) {
 		return nil, err
 	}
 	defer os.RemoveAll(scratch)
+	if log == nil {
+		log = io.Discard
+	}
 	j := &job{dir: dir, output: filepath.Join(scratch, "saga.wasm"), log: log}
 	if err := l.compile(ctx, j); err != nil {
 		return nil, err

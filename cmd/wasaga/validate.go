@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/wasaga-runtime/wasaga/host"
+	"github.com/wasaga-runtime/wasaga/internal/program"
+	"github.com/wasaga-runtime/wasaga/internal/project"
+	"github.com/wasaga-runtime/wasaga/internal/terminal"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
+)
+
+func init() {
+	register(command{
+		name: "validate", group: groupWrite, operands: "FILE", min: 1, max: 1,
+		summary: "Check a module, a workflow file or a manifest, as a server would",
+		setup: func(flags *flag.FlagSet) action {
+			asJSON := flags.Bool("json", false, "print the report as JSON")
+			return func(ctx context.Context, operands []string) error {
+				artifact, err := validateFile(ctx, operands[0])
+				if *asJSON {
+					return printValidation(operands[0], artifact, err)
+				}
+				if err == nil {
+					printArtifact(artifact)
+				}
+				return err
+			}
+		},
+	})
+}
+
+func validateFile(ctx context.Context, file string) (project.Artifact, error) {
+	source, err := project.ReadFile(file)
+	if err != nil {
+		return project.Artifact{}, err
+	}
+	loader := program.NewLoader(host.Options{CacheDir: project.CacheDir()})
+	defer loader.Close()
+	return project.Validate(ctx, loader, file, source)
+}
+
+func printValidation(file string, artifact project.Artifact, err error) error {
+	report := struct {
+		Valid bool `json:"valid"`
+		project.Artifact
+		Problems yamlfile.Problems `json:"problems,omitempty"`
+	}{Valid: err == nil, Artifact: artifact}
+	report.File = file
+	if err != nil && !errors.As(err, &report.Problems) {
+		report.Problems = yamlfile.Problems{{Position: yamlfile.Position{File: file}, Message: strings.TrimPrefix(err.Error(), file+": ")}}
+	}
+	if err := printReport(report); err != nil || report.Valid {
+		return err
+	}
+	return errReported
+}
+
+func printArtifact(artifact project.Artifact) {
+	for _, warning := range artifact.Warnings {
+		fmt.Fprintln(os.Stderr, terminal.Line("warning: "+warning.String()))
+	}
+	fmt.Println(terminal.Line(fmt.Sprintf("%s: valid %s, %d bytes", artifact.File, artifact.Format, artifact.Bytes)))
+	for _, saga := range artifact.Sagas {
+		line := "  saga " + saga.Name
+		if saga.Version != "" {
+			line += ", version " + saga.Version
+		}
+		if saga.Deadline != 0 {
+			line += ", deadline " + saga.Deadline.String()
+		}
+		if len(saga.Triggers) > 0 {
+			line += fmt.Sprintf(", triggers: %d", len(saga.Triggers))
+		}
+		fmt.Println(terminal.Line(line))
+	}
+}
