@@ -38,7 +38,7 @@ func compileScript(ctx context.Context, j *job) error {
 	if err != nil {
 		return err
 	}
-	sdk, err := pkg.sdk(j.dir)
+	sdk, err := scriptSDK(j.dir)
 	if err != nil {
 		return err
 	}
@@ -81,32 +81,26 @@ func (p npmPackage) entry(dir string) (string, error) {
 	return "", fmt.Errorf(`%s has none of %s; set "main" in package.json to the file whose default export is the saga`, dir, strings.Join(candidates, ", "))
 }
 
-// sdk gives the project's copy of the SDK, or this binary's if it has none.
-func (p npmPackage) sdk(dir string) (fs.FS, error) {
-	root, copied := strings.CutPrefix(p.Dependencies[scriptSDKName], "file:")
-	if !copied {
-		return fs.Sub(guestsdk.JS, "js")
+// scriptSDK gives the project's copy of the SDK, or this binary's if it has none.
+func scriptSDK(dir string) (fs.FS, error) {
+	copied := os.DirFS(filepath.Join(dir, "sdk"))
+	if _, err := fs.Stat(copied, "engine/engine.c"); err == nil {
+		return copied, nil
 	}
-	if !filepath.IsAbs(root) {
-		root = filepath.Join(dir, root)
-	}
-	if _, err := os.Stat(filepath.Join(root, "src", "runtime.ts")); err != nil {
-		return nil, fmt.Errorf("the SDK is not in %s; mend the dependency %q in package.json, or remove it to use the built-in SDK", root, scriptSDKName)
-	}
-	return os.DirFS(root), nil
+	return fs.Sub(guestsdk.JS, "js")
 }
 
 // install runs npm if a dependency is missing. A saga that has none needs no Node.js.
 func (p npmPackage) install(ctx context.Context, j *job) error {
 	for name := range p.Dependencies {
-		if name == scriptSDKName || isInstalled(j.dir, name) {
+		if isInstalled(j.dir, name) {
 			continue
 		}
 		npm, err := findTool("install Node.js, or install the project's dependencies with another package manager", "npm")
 		if err != nil {
 			return err
 		}
-		return j.run(ctx, nil, npm, "install", "--no-audit", "--no-fund", "--install-links")
+		return j.run(ctx, nil, npm, "install", "--no-audit", "--no-fund")
 	}
 	return nil
 }

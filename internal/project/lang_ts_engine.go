@@ -3,7 +3,6 @@ package project
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -14,27 +13,29 @@ import (
 )
 
 // engineStackBytes is SCRIPT_STACK_BYTES in engine.c, and room to report an overflow.
-const engineStackBytes = 256 << 10
+const engineStackBytes = 160 << 10
 
 var (
 	engineUnits = []string{"quickjs", "dtoa", "libregexp", "libunicode"}
 	// EMSCRIPTEN makes the interpreter dispatch with a switch. Wasm has no
 	// computed goto, and what clang makes of one is large and slow.
-	engineFlags = []string{"-O2", "-mbulk-memory", "-mnontrapping-fptoint", "-DNDEBUG", "-D_GNU_SOURCE", "-DEMSCRIPTEN"}
+	engineFlags = []string{"--target=wasm32-wasi", "-O2", "-mbulk-memory", "-mnontrapping-fptoint", "-DNDEBUG", "-D_GNU_SOURCE", "-DEMSCRIPTEN"}
+	// With the stack first, an overrun traps and can't reach the data.
+	engineLinkFlags = []string{"-mexec-model=reactor", fmt.Sprintf("-Wl,--stack-first,-z,stack-size=%d,--strip-debug", engineStackBytes)}
 )
 
 // linkScript writes the module: QuickJS, the SDK's engine.c, and the script as data.
 func linkScript(ctx context.Context, j *job, sdk fs.FS, s script) error {
-	clang, target, err := engineClang()
+	scratch := filepath.Dir(j.output)
+	clang, err := findClang(ctx, scratch, false, slices.Concat(engineFlags, engineLinkFlags))
 	if err != nil {
 		return err
 	}
-	flags := slices.Concat(target, engineFlags)
-	objects, err := cachedQuickJS(ctx, j, clang, flags)
+	objects, err := cachedQuickJS(ctx, j, clang)
 	if err != nil {
 		return err
 	}
-	sources := filepath.Join(filepath.Dir(j.output), "engine")
+	sources := filepath.Join(scratch, "engine")
 	glue, err := fs.Sub(sdk, "engine")
 	if err == nil {
 		err = os.CopyFS(sources, glue)
@@ -46,10 +47,8 @@ func linkScript(ctx context.Context, j *job, sdk fs.FS, s script) error {
 	if err != nil {
 		return fmt.Errorf("prepare the JavaScript engine's sources: %w", err)
 	}
-	args := slices.Concat(flags, []string{
-		"-mexec-model=reactor", "-I", objects, "-o", j.output,
-		// With the stack first, an overrun traps and can't reach the data.
-		fmt.Sprintf("-Wl,--stack-first,-z,stack-size=%d,--strip-debug", engineStackBytes),
+	args := slices.Concat(engineFlags, engineLinkFlags, []string{
+		"-I", objects, "-o", j.output,
 		filepath.Join(sources, "engine.c"), filepath.Join(sources, "script.c"),
 	})
 	for _, unit := range engineUnits {
@@ -59,7 +58,7 @@ func linkScript(ctx context.Context, j *job, sdk fs.FS, s script) error {
 }
 
 // cachedQuickJS gives the folder of QuickJS's objects and headers, which it makes if need be.
-func cachedQuickJS(ctx context.Context, j *job, clang string, flags []string) (string, error) {
+func cachedQuickJS(ctx context.Context, j *job, clang string) (string, error) {
 	version, err := exec.CommandContext(ctx, clang, "--version").Output()
 	if err != nil {
 		return "", fmt.Errorf("%s --version: %w; install it again", clang, err)
@@ -69,7 +68,7 @@ func cachedQuickJS(ctx context.Context, j *job, clang string, flags []string) (s
 		return "", fmt.Errorf("%w; the JavaScript engine needs a cache folder, so set one", err)
 	}
 	cache = filepath.Join(cache, "wasaga", "quickjs")
-	key := sha256.Sum256(fmt.Append(version, quickJSSHA256, flags))
+	key := sha256.Sum256(fmt.Append(version, quickJSSHA256, engineFlags))
 	dir := filepath.Join(cache, fmt.Sprintf("%x", key[:12]))
 	if hasEngine(dir) {
 		return dir, nil
@@ -90,8 +89,8 @@ func cachedQuickJS(ctx context.Context, j *job, clang string, flags []string) (s
 	_, _ = fmt.Fprintln(j.log, "Compiling the JavaScript engine. Only the first build does this.")
 	for _, unit := range engineUnits {
 		base := filepath.Join(work, unit)
-		if err := j.run(ctx, nil, clang, slices.Concat(flags, []string{"-c", base + ".c", "-o", base + ".o"})...); err != nil {
-			return "", errors.Join(err, errors.New("if a header is missing, "+engineToolchain))
+		if err := j.run(ctx, nil, clang, slices.Concat(engineFlags, []string{"-c", base + ".c", "-o", base + ".o"})...); err != nil {
+			return "", err
 		}
 	}
 	if err := os.Rename(work, dir); err != nil && !hasEngine(dir) {
@@ -105,17 +104,6 @@ func hasEngine(dir string) bool {
 		_, err := os.Stat(filepath.Join(dir, unit+".o"))
 		return err != nil
 	})
-}
-
-const engineToolchain = "install clang-19, lld-19, wasi-libc and libclang-rt-19-dev-wasm32, or set WASI_SDK_PATH to a wasi-sdk"
-
-func engineClang() (tool string, target []string, err error) {
-	if sdk := os.Getenv("WASI_SDK_PATH"); sdk != "" {
-		tool, err = findTool(engineToolchain, filepath.Join(sdk, "bin", "clang"))
-		return tool, nil, err
-	}
-	tool, err = findTool(engineToolchain, "clang-19", "clang")
-	return tool, []string{"--target=wasm32-wasi"}, err
 }
 
 // cConstant defines name as data, with a NUL after it, and name_size as its length.

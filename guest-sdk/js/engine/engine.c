@@ -17,7 +17,7 @@
 enum {
   // Recursion throws a RangeError when it has used this much stack, which is
   // before the host's limit on call depth. The linker reserves somewhat more.
-  SCRIPT_STACK_BYTES = 192 << 10,
+  SCRIPT_STACK_BYTES = 128 << 10,
   // Free heap in the snapshot, so that a usual call does not grow memory.
   SPARE_HEAP_BYTES = 128 << 10,
   // Reference counts free most values; cycles are sought only past this much growth.

@@ -19,13 +19,13 @@ function runOf(context: Context): Run {
 
 function promised<Value>(future: Future<Value>): Promise<Value> {
   return new Promise((resolve, reject) => {
-    future.listen(({ ok, value }) => (ok ? resolve(value as Value) : reject(value as Error)));
+    future.listen(({ ok, value }) => (ok ? resolve : reject)(value as Value));
   });
 }
 
 function promisedWait<Value>(future: Future<Value>): Promise<Value> {
   const promise = promised(future);
-  cancellable.set(promise, future as Future);
+  cancellable.set(promise, future);
   return promise;
 }
 

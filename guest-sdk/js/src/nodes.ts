@@ -31,6 +31,8 @@ export interface WaitNode<Data, Label, Payload> {
   timeout?: { after: Duration; then: Next<Data, Label, undefined> };
 }
 
+type Reason<Data> = string | ((data: Data) => string);
+
 type Node<Data, Label> =
   | ({ kind: "step" } & StepNode<Data, Label, unknown>)
   | ({ kind: "wait" } & WaitNode<Data, Label, unknown>)
@@ -73,11 +75,17 @@ export class NodeBuilder<Data, Label extends string, Start> {
     return this.add(label, { kind: "sink", end: (turn, data) => turn.complete(output?.(data)) });
   }
 
+  /** A sink that gives up but undoes nothing: the saga completes with `{failed: label, reason}`. */
+  fail(label: Label, reason: Reason<Data>): this {
+    return this.complete(label, (data) => ({ failed: label, reason: reasonText(reason, data) }));
+  }
+
   /** A sink that rolls the saga back. */
-  revert(label: Label, reason: string | ((data: Data) => string)): this {
-    const end = (turn: Turn, data: Data) =>
-      turn.fail(typeof reason === "string" ? reason : reason(data));
-    return this.add(label, { kind: "sink", end });
+  revert(label: Label, reason: Reason<Data>): this {
+    return this.add(label, {
+      kind: "sink",
+      end: (turn, data) => turn.fail(reasonText(reason, data)),
+    });
   }
 
   /** Makes the saga. It begins at `source`, with the data that `init` makes of its input. */
@@ -189,6 +197,10 @@ export class NodeBuilder<Data, Label extends string, Start> {
     state.name = visit === 1 ? label : `${label}#${visit}`;
     return node;
   }
+}
+
+function reasonText<Data>(reason: Reason<Data>, data: Data): string {
+  return typeof reason === "string" ? reason : reason(data);
 }
 
 function execute<Data, Label>(

@@ -64,7 +64,7 @@ export class Run implements Context {
     this.items?.push(stepItem(tx, name, mode));
     this.asked.push(name + ": " + mode + " " + tx.kind + " " + tx.target);
     const future = new Future<Output>();
-    this.steps.set(name, future as Future);
+    this.steps.set(name, future);
     return future;
   }
 
@@ -83,7 +83,7 @@ export class Run implements Context {
     const future = new Future<void>();
     this.items?.push(timerItem(name, duration));
     this.asked.push("timer " + name);
-    this.timers.set(name, future as Future);
+    this.timers.set(name, future);
     future.cancel = () => {
       if (!this.timers.delete(name)) return;
       this.items?.push(cancelTimerItem(name));

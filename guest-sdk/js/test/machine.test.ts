@@ -28,8 +28,13 @@ test("nodes loop, wait and complete", () => {
   deepEqual(saga.undo("pay#2", "r"), [effectItem("refund", { payload: "r" })]);
   deepEqual(saga.send("Reviewed", true), [
     { kind: "cancel_timer", name: "review" },
-    effectItem("ship", { mode: "pivot" }),
+    effectItem("ship", { mode: "pivot", catch: true }),
   ]);
+  const shipping = saga.state;
+  deepEqual(saga.refuse("ship", "no"), [
+    { kind: "complete", payload: { failed: "lost", reason: "no carrier" } },
+  ]);
+  saga.state = shipping;
   deepEqual(saga.succeed("ship"), [{ kind: "complete", payload: "r" }]);
 });
 

@@ -136,9 +136,10 @@ func testMistakes(t *testing.T, in *instance) {
 		"property":   "TypeError: cannot read property 'b' of undefined",
 		"memory":     "out of memory",
 		"call":       overflow, "map": overflow, "sort": overflow, "bound": overflow, "getter": overflow,
-		"toJSON": overflow, "proxy": overflow, "generator": overflow, "async": overflow,
+		"valueOf": overflow, "toString": overflow, "toJSON": overflow, "proxy": overflow, "generator": overflow, "async": overflow,
 	} {
 		t.Run(which, func(t *testing.T) {
+			in.t, in.state = t, nil
 			_, err := in.try(abi.ExportOnEvent, startWith(`"`+which+`"`))
 			wantTrap(t, err, message)
 			if which != "generator" && which != "memory" {

@@ -17,7 +17,7 @@ export const counter = machine(
   },
 );
 
-type Label = "pay" | "pause" | "review" | "ship" | "done" | "refused";
+type Label = "pay" | "pause" | "review" | "ship" | "done" | "refused" | "lost";
 
 export const graph = nodes<{ tries: number; receipt?: string }, Label, null>({ name: "graph" })
   .step("pay", {
@@ -36,7 +36,8 @@ export const graph = nodes<{ tries: number; receipt?: string }, Label, null>({ n
     after: (_, good) => (good ? "ship" : "refused"),
     timeout: { after: "1d", then: "refused" },
   })
-  .step("ship", { execute: () => effect("ship"), after: "done" })
+  .step("ship", { execute: () => effect("ship"), after: "done", onError: "lost" })
+  .fail("lost", "no carrier")
   .complete("done", (data) => data.receipt)
   .revert("refused", (data) => `refused after ${data.tries}`)
   .build("pay", () => ({ tries: 0 }));

@@ -31,6 +31,8 @@ const mistakes: Record<string, () => unknown> = {
   getter: () => Object.defineProperty({ x: 0 }, "x", { get: mistakes.getter }).x,
   toJSON: () => JSON.stringify({ toJSON: mistakes.toJSON }),
   proxy: () => new Proxy({ x: 0 }, { get: mistakes.proxy }).x,
+  valueOf: () => 1 * ({ valueOf: mistakes["valueOf"] } as never),
+  toString: () => `${{ toString: mistakes["toString"] } as unknown as string}`,
   generator: () => [...endless()],
   async: async () => [await mistakes.async?.()],
   memory: () => Array.from({ length: 1000 }, () => new ArrayBuffer(1 << 20)),
