@@ -34,10 +34,10 @@ type CheckOptions struct {
 	Scenarios []*Scenario
 	// Outputs has more outputs by step, and Events more events by name, with a payload or nil.
 	Outputs, Events map[string]json.RawMessage
-	// Shapes has made-up outputs, better than {}, for steps that have no real one.
+	// Shapes has made-up values, better than {}, for the steps and events that have no real one.
 	Shapes map[string]json.RawMessage
-	// EventHints are words to try as names of events when the saga waits.
-	EventHints []string
+	// NoUndo names the steps that a rollback may leave in place.
+	NoUndo []string
 	// Invariants are CEL conditions on a saga that ends COMPLETED or COMPENSATED.
 	Invariants []string
 	// States and Depth bound the exhaustive search. Past them come Walks random

@@ -43,7 +43,7 @@ func (p *printer) print(n *node, events []*event) fingerprint {
 	put(p, in.State)
 	put(p, in.Output)
 	p.flag(in.Finishing)
-	p.flag(forward && n.faulted)
+	p.flag(forward && n.past.faulted)
 	for i := range in.Steps {
 		s := &in.Steps[i]
 		switch {

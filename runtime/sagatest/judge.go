@@ -19,8 +19,28 @@ type move struct {
 	from, to script.Stage
 	input    saga.Input
 	t        saga.Transition
-	// faulted is set once any step on the path was refused or went unanswered.
+	past     past // With this move.
+}
+
+// past is what a path has been through that its instance does not show.
+type past struct {
+	// faulted is set once a step was refused or went unanswered, or a wait that
+	// began after the pivot ran out.
 	faulted bool
+	// earlyTimers were set before any pivot succeeded.
+	earlyTimers []saga.Timer
+}
+
+func (p past) after(m move) past {
+	before := m.from.Instance
+	if succeededPivot(before) < 0 {
+		p.earlyTimers = before.Timers
+	}
+	expired := m.input.Kind == saga.InputTimer && slices.ContainsFunc(before.Timers, func(t saga.Timer) bool {
+		return t.Name == m.input.Name && !slices.Contains(p.earlyTimers, t)
+	})
+	p.faulted = p.faulted || expired || injectsFault(m.input)
+	return p
 }
 
 func injectsFault(input saga.Input) bool {
@@ -83,6 +103,9 @@ func (j *judge) transition(m move) (problems []problem) {
 			problems = append(problems, neverUndone(s, "the program does not export "+abi.ExportCompensate))
 		}
 	}
+	problems = slices.DeleteFunc(problems, func(p problem) bool {
+		return p.kind == FindingNeverUndone && (slices.Contains(j.world.noUndo, p.subject) || slices.Contains(j.world.noUndo, stem(p.subject)))
+	})
 	return append(problems, j.afterPivot(m)...)
 }
 
@@ -146,7 +169,7 @@ func (j *judge) afterPivot(m move) (problems []problem) {
 		return nil
 	}
 	pivot := in.Steps[at].Name
-	if in.Block == saga.BlockAfterPivot && m.from.Instance.Block != in.Block && !m.faulted && in.Inbox[0].Kind != saga.InputDeadline {
+	if in.Block == saga.BlockAfterPivot && m.from.Instance.Block != in.Block && !m.past.faulted && in.Inbox[0].Kind != saga.InputDeadline {
 		problems = append(problems, problem{
 			kind: FindingAfterPivot, subject: "fail",
 			summary: fmt.Sprintf("the program asks for a rollback although no step failed and pivot %q has succeeded", pivot),

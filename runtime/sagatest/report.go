@@ -54,6 +54,9 @@ func (e *explorer) notes() []string {
 	for _, step := range slices.Sorted(maps.Keys(e.caught)) {
 		add(true, "The saga can complete while the outcome of step %q is unknown. It may have landed, and a saga that completes undoes nothing.", step)
 	}
+	for _, step := range slices.Sorted(maps.Keys(e.declined)) {
+		add(true, "Step %q can't be undone while its outcome is unknown. The saga is then COMPENSATION_FAILED until a late result or an operator mends it.", step)
+	}
 	add(len(e.found) == findingsMax, "Only the first %d findings are kept.", findingsMax)
 	add(e.graph.cut, "The graph shows the first %d edges.", edgesMax)
 	return notes
@@ -62,6 +65,7 @@ func (e *explorer) notes() []string {
 func (e *explorer) scenario(f found, actions []script.Action) string {
 	s := *e.world.roots[f.at.root]
 	s.Saga, s.Check, s.Actions = e.report.Saga, true, actions
+	s.NoUndo = slices.Compact(slices.Sorted(slices.Values(e.world.noUndo)))
 	switch f.kind {
 	case FindingInvariant:
 		s.Invariants = []string{f.subject}

@@ -97,7 +97,7 @@ type player struct {
 	options      RunOptions
 	own, program abi.Program // The scenario's, and the one that the instance is on.
 	stage        script.Stage
-	faulted      bool
+	past         past
 	scenario     *Scenario
 	world        *world
 	transcript   transcript
@@ -189,7 +189,9 @@ func (p *player) apply(program abi.Program, input saga.Input) error {
 		p.transcript.line("  refused: " + firstLine(err.Error()))
 		return nil
 	}
-	p.program, p.faulted = program, p.faulted || injectsFault(input)
+	m := move{from: from, to: stage, input: input, t: t}
+	m.past = p.past.after(m)
+	p.program, p.past = program, m.past
 	p.transcript.outcome(t)
 	for _, call := range t.Calls {
 		p.result.Fuel, p.result.FuelPeak = p.result.Fuel+call.Fuel, max(p.result.FuelPeak, call.Fuel)
@@ -197,7 +199,7 @@ func (p *player) apply(program abi.Program, input saga.Input) error {
 			return fmt.Errorf("%s burned %d fuel on %q, over the budget of %d; make it cheaper, or raise the budget", call.Export, call.Fuel, heading(before, input), budget)
 		}
 	}
-	return p.judge(move{from, stage, input, t, p.faulted})
+	return p.judge(m)
 }
 
 // judge holds a transition to the scenario's invariants and, if it asks for
@@ -246,12 +248,12 @@ func (p pair) Call(export string, input []byte) (abi.Reply, error) {
 	return first, err
 }
 
-// answer is what two runs must agree on. Engines word their traps differently.
+// answer is what two runs must agree on. Engines word their stacks differently.
 func answer(reply abi.Reply, err error) []byte {
 	var fault *abi.Fault
 	switch {
 	case errors.As(err, &fault):
-		return []byte(fault.Kind)
+		return []byte(firstLine(fault.Error()))
 	case err != nil:
 		return []byte(err.Error())
 	}

@@ -13,10 +13,10 @@ import (
 
 // node is a state, and one way to reach it.
 type node struct {
-	stage   script.Stage
-	root    int // Index into the world's roots.
-	faulted bool
-	path    *path
+	stage script.Stage
+	root  int // Index into the world's roots.
+	past  past
+	path  *path
 }
 
 // path is a list of actions, newest first. It holds no instance, so that the
@@ -65,8 +65,9 @@ type explorer struct {
 	mayGuess bool
 	// guessed is an event that the saga turned out to wait for. It ends the search.
 	guessed string
-	// caught has the steps that may have landed unseen in a saga that completed.
-	caught map[string]bool
+	// caught has the steps that may have landed unseen in a saga that completed,
+	// and declined those that the program can't undo while their outcome is unknown.
+	caught, declined map[string]bool
 }
 
 // found is a problem and where it showed.
@@ -77,7 +78,7 @@ type found struct {
 
 func newExplorer(ctx context.Context, j judge, options CheckOptions) *explorer {
 	return &explorer{
-		judge: j, ctx: ctx, options: options, caught: map[string]bool{},
+		judge: j, ctx: ctx, options: options, caught: map[string]bool{}, declined: map[string]bool{},
 		report: Report{Saga: j.program.Describe().Name, Seed: options.Seed, Endings: map[saga.Status]int{}},
 	}
 }
@@ -103,8 +104,8 @@ func (e *explorer) follow(from *node, a script.Action) (*node, []problem) {
 	if !changed {
 		return nil, nil
 	}
-	m.faulted = from.faulted || injectsFault(m.input)
-	return &node{m.to, from.root, m.faulted, &path{a, from.path, from.depth() + 1}}, e.transition(m)
+	m.past = from.past.after(m)
+	return &node{m.to, from.root, m.past, &path{a, from.path, from.depth() + 1}}, e.transition(m)
 }
 
 // inspect judges a state, and reports whether it is worth going on from.
@@ -202,8 +203,12 @@ func (e *explorer) count(in *saga.Instance) {
 		e.report.Endings[in.Status]++
 	}
 	for i := range in.Steps {
-		if s := &in.Steps[i]; in.Status == saga.Completed && s.Result == abi.Unknown && s.NeedsUndo() {
-			e.caught[s.Name] = true
+		switch s := &in.Steps[i]; {
+		case s.Result != abi.Unknown || !s.NeedsUndo():
+		case in.Status == saga.Completed:
+			e.caught[stem(s.Name)] = true
+		case s.UndoError != "":
+			e.declined[stem(s.Name)] = true
 		}
 	}
 }

@@ -78,7 +78,7 @@ func (j *judge) wakes(stage script.Stage, rounds int, events ...script.Action) b
 }
 
 // guessEvent finds an event that an idle saga waits for and nobody has named.
-// SDKs and workflows keep the name in their state, so its words are tried.
+// SDKs keep the name in their state, so its words are tried.
 func (j *judge) guessEvent(stage script.Stage) string {
 	wakes := func(name string) bool {
 		return j.wakes(stage, 1, script.Action{Verb: script.Send, Subject: name, Payload: madeUp})
@@ -88,9 +88,6 @@ func (j *judge) guessEvent(stage script.Stage) string {
 	}
 	words := map[string]bool{}
 	collectWords(jsonview.Decode(stage.Instance.State), words)
-	for _, name := range j.world.hints {
-		words[name] = true
-	}
 	// Sorting by length puts names before sentences and encoded data.
 	names := slices.SortedFunc(maps.Keys(words), func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
 	for _, name := range names[:min(len(names), namesTriedMax)] {

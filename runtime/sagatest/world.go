@@ -36,7 +36,8 @@ type world struct {
 	anyEvent bool
 	// closed means that the user listed the events, so none is guessed.
 	closed bool
-	hints  []string
+	// noUndo has the steps that may stay after a rollback.
+	noUndo []string
 }
 
 type sampleKey struct {
@@ -47,12 +48,13 @@ type sampleKey struct {
 type event struct {
 	name     string
 	payloads []json.RawMessage // Empty if there is no sample.
+	madeUp   json.RawMessage
 	repeats  int
 	guessed  bool
 }
 
 func newWorld(program abi.Program, options CheckOptions) *world {
-	w := &world{results: map[sampleKey][]script.Action{}, shapes: options.Shapes, hints: options.EventHints, closed: len(options.Events) > 0}
+	w := &world{results: map[sampleKey][]script.Action{}, shapes: options.Shapes, noUndo: slices.Clone(options.NoUndo), closed: len(options.Events) > 0}
 	for _, name := range slices.Sorted(maps.Keys(options.Events)) {
 		if e := w.event(name); options.Events[name] != nil {
 			e.sample(options.Events[name])
@@ -89,6 +91,7 @@ func rootOf(s *script.Script, trigger string) *script.Script {
 }
 
 func (w *world) learn(s *script.Script) {
+	w.noUndo = append(w.noUndo, s.NoUndo...)
 	for _, e := range s.Events {
 		w.closed = true
 		w.event(e.Name).sample(e.Payload)
@@ -134,13 +137,20 @@ func stem(name string) string {
 	return name
 }
 
+func (w *world) makeUp(name string) json.RawMessage {
+	if shape := w.shapes[name]; shape != nil {
+		return shape
+	}
+	return madeUp
+}
+
 func (w *world) knows(name string) int {
 	return slices.IndexFunc(w.events, func(e *event) bool { return e.name == name })
 }
 
 func (w *world) event(name string) *event {
 	if w.knows(name) < 0 {
-		w.events = append(w.events, &event{name: name, repeats: repeatsMin})
+		w.events = append(w.events, &event{name: name, madeUp: w.makeUp(name), repeats: repeatsMin})
 	}
 	return w.events[w.knows(name)]
 }
@@ -154,7 +164,7 @@ func (e *event) sample(payload json.RawMessage) {
 func (e *event) actions() (actions []script.Action) {
 	payloads := e.payloads
 	if len(payloads) == 0 {
-		payloads = []json.RawMessage{madeUp}
+		payloads = []json.RawMessage{e.madeUp}
 	}
 	for _, payload := range payloads {
 		actions = append(actions, script.Action{Verb: script.Send, Subject: e.name, Payload: payload})
@@ -184,9 +194,7 @@ func (w *world) answers(stage script.Stage, verb script.Verb, step *saga.Step) (
 		return actions
 	}
 	if verb == script.Succeed {
-		if a.Payload = w.shapes[stem(step.Name)]; a.Payload == nil {
-			a.Payload = madeUp
-		}
+		a.Payload = w.makeUp(step.Name)
 	}
 	return []script.Action{a}
 }

@@ -28,6 +28,7 @@ type file struct {
 	Fuel       uint64                    `yaml:"fuel"`
 	Events     map[string]*yamlfile.Node `yaml:"events"`
 	Invariants []string                  `yaml:"invariants"`
+	NoUndo     []string                  `yaml:"no_undo"`
 	Then       []*yamlfile.Node          `yaml:"then"`
 }
 
@@ -67,7 +68,7 @@ func Parse(filename string, source []byte) (*Script, error) {
 	p.check(root, abi.CheckID(`"id"`, f.ID))
 	s := &Script{
 		Module: f.Module, Saga: f.Saga, Tenant: f.Tenant, ID: f.ID, Input: p.payload(root, "input"),
-		HideState: !f.State, Check: f.Check, Fuel: f.Fuel, Invariants: f.Invariants,
+		HideState: !f.State, Check: f.Check, Fuel: f.Fuel, Invariants: f.Invariants, NoUndo: f.NoUndo,
 	}
 	if events := root.Get("events"); events != nil {
 		for _, field := range events.Fields {

@@ -27,6 +27,8 @@ type Script struct {
 	Fuel       uint64
 	Events     []Event
 	Invariants []string
+	// NoUndo names the steps that a rollback may leave in place.
+	NoUndo []string
 	// Actions always has a start.
 	Actions []Action
 }

@@ -39,12 +39,8 @@ func (s *Script) Format(comment string) []byte {
 			fmt.Fprintf(&w, "  %s: %s\n", scalar(e.Name), flowStyle(e.Payload))
 		}
 	}
-	if len(s.Invariants) > 0 {
-		w.WriteString("invariants:\n")
-		for _, source := range s.Invariants {
-			fmt.Fprintf(&w, "  - %s\n", scalar(source))
-		}
-	}
+	w.list("invariants", s.Invariants)
+	w.list("no_undo", s.NoUndo)
 	actions := s.Actions
 	if len(actions) > 0 && actions[0].String() == string(Start) && !slices.ContainsFunc(actions[1:], func(a Action) bool { return a.Verb == Start }) {
 		actions = actions[1:]
@@ -100,6 +96,15 @@ func (w *writer) raw(key string, value any, present bool) {
 }
 
 func (w *writer) text(key, value string) { w.raw(key, scalar(value), value != "") }
+
+func (w *writer) list(key string, values []string) {
+	if len(values) > 0 {
+		w.WriteString(key + ":\n")
+	}
+	for _, value := range values {
+		fmt.Fprintf(w, "  - %s\n", scalar(value))
+	}
+}
 
 // payload falls back on JSON text for what YAML would change, such as a repeated key.
 func (w *writer) payload(key string, data json.RawMessage) {

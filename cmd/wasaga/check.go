@@ -1,0 +1,149 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
+	"github.com/wasaga-runtime/wasaga/internal/suite"
+	"github.com/wasaga-runtime/wasaga/internal/terminal"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
+	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
+)
+
+// checkProgressInterval is as often as a person can read a counter.
+const checkProgressInterval = 200 * time.Millisecond
+
+func init() {
+	register(command{
+		name: "check", group: groupWrite, operands: "[FILE]", max: 1,
+		summary: "Try every way in which a saga can fail, and report its mistakes\n" +
+			"FILE is a module, a workflow file, a project's folder or a scenario. Inputs, outputs, events and\n" +
+			"invariants come from the flags and from the scenarios beside FILE or under tests/.",
+		setup: setupCheck,
+	})
+}
+
+func setupCheck(flags *flag.FlagSet) action {
+	var pick suite.CheckOptions
+	options := sagatest.CheckOptions{Outputs: map[string]json.RawMessage{}, Events: map[string]json.RawMessage{}}
+	collect := func(name, usage string, into *[]string) {
+		flags.Func(name, usage+"; may be repeated", func(text string) error { *into = append(*into, text); return nil })
+	}
+	flags.Func("input", "the saga's input: `JSON`, or @FILE", func(text string) (err error) {
+		options.Input, err = sampleJSON(text)
+		return err
+	})
+	flags.Func("output", "a step's output, as `STEP=JSON`; may be repeated", namedSample(options.Outputs, true))
+	flags.Func("event", "an event that may come, as `NAME[=JSON]`; may be repeated", namedSample(options.Events, false))
+	collect("invariant", "a CEL `condition` on a saga that has completed or been undone", &options.Invariants)
+	collect("no-undo", "a `step` that a rollback may leave in place", &options.NoUndo)
+	collect("scenario", "the `path` of scenarios to use in place of those beside FILE", &pick.Scenarios)
+	flags.BoolVar(&pick.Alone, "no-scenarios", false, "leave out the scenarios beside FILE")
+	flags.StringVar(&pick.Saga, "saga", "", "the `name` of the saga, if FILE has several")
+	flags.IntVar(&options.States, "states", sagatest.StatesDefault, "end the exhaustive search at this `number` of states")
+	flags.IntVar(&options.Depth, "depth", sagatest.DepthDefault, "end the exhaustive search at paths of this `length`")
+	flags.IntVar(&options.Walks, "walks", sagatest.WalksDefault, "the `number` of random walks past the bound")
+	flags.Uint64Var(&options.Seed, "seed", 0, "the `number` that picks the random walks")
+	flags.BoolVar(&options.Graph, "graph", false, "print the paths as Mermaid; the report then goes to standard error")
+	save := flags.String("save", "", "save each finding as a scenario in this `folder`")
+	asJSON := flags.Bool("json", false, "print the report as JSON, a line for each saga")
+	return func(ctx context.Context, operands []string) error {
+		if min(options.States, options.Depth, options.Walks) < 1 {
+			return usagef("--states, --depth and --walks must each be at least 1")
+		}
+		erase := showCheckProgress(&options)
+		reports, err := suite.Check(ctx, append(operands, ".")[0], pick, options)
+		erase()
+		for _, report := range reports {
+			if err := printCheck(report, *save, *asJSON); err != nil {
+				return err
+			}
+			if len(report.Findings) > 0 {
+				err = errReported
+			}
+		}
+		return err
+	}
+}
+
+func sampleJSON(text string) (json.RawMessage, error) {
+	data := []byte(text)
+	if file, ok := strings.CutPrefix(text, "@"); ok {
+		source, err := os.ReadFile(file)
+		if err != nil {
+			return nil, err
+		}
+		if data, err = yamlfile.JSON(file, source); err != nil {
+			return nil, err
+		}
+	}
+	return rawjson.Payload(data)
+}
+
+func namedSample(into map[string]json.RawMessage, needsValue bool) func(string) error {
+	return func(text string) (err error) {
+		name, value, hasValue := strings.Cut(text, "=")
+		if _, repeated := into[name]; repeated {
+			return errors.New("that name is given twice; for several samples, use scenarios")
+		}
+		if into[name] = nil; hasValue {
+			into[name], err = sampleJSON(value)
+		} else if needsValue {
+			err = errors.New(`it has no value; write it as charge='{"id":7}'`)
+		}
+		return errors.Join(abi.CheckName("the name", name), err)
+	}
+}
+
+// showCheckProgress keeps a counter on standard error, if that is a terminal.
+func showCheckProgress(options *sagatest.CheckOptions) (erase func()) {
+	if info, err := os.Stderr.Stat(); err != nil || info.Mode()&os.ModeCharDevice == 0 {
+		return func() {}
+	}
+	const width = 60
+	shown, last := false, time.Now()
+	options.Progress = func(states, walks int) {
+		if time.Since(last) < checkProgressInterval {
+			return
+		}
+		text := fmt.Sprintf("exploring: %d states", states)
+		if walks > 0 {
+			text += fmt.Sprintf(", random walk %d of %d", walks, options.Walks)
+		}
+		fmt.Fprintf(os.Stderr, "\r%-*s", width, text)
+		shown, last = true, time.Now()
+	}
+	return func() {
+		if shown {
+			fmt.Fprintf(os.Stderr, "\r%*s\r", width, "")
+		}
+	}
+}
+
+func printCheck(report *sagatest.Report, save string, asJSON bool) (err error) {
+	switch {
+	case asJSON:
+		err = printReport(report)
+	case report.Graph != "":
+		fmt.Fprintln(os.Stderr, report)
+		fmt.Print(report.Graph)
+	default:
+		fmt.Println(report)
+	}
+	if err != nil || save == "" {
+		return err
+	}
+	files, err := suite.SaveFindings(save, report)
+	for _, file := range files {
+		fmt.Fprintln(os.Stderr, terminal.Line("Saved "+file))
+	}
+	return err
+}

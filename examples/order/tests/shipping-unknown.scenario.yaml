@@ -1,0 +1,14 @@
+# Nothing is undone while the parcel may be on its way.
+input: {id: o-1, customer: ann, sku: lamp, quantity: 2, cents: 4900, address: 1 Main St}
+then:
+  - succeed: reserve
+    output: {step: reserve, order: o-1, token: r-1, after: ann}
+  - succeed: charge
+    output: {step: charge, order: o-1, token: c-1, after: r-1}
+  - wait: 30d
+  - expect: SUSPENDED
+  - cancel
+  - resolve: ship
+    as: succeeded
+    output: {step: ship, order: o-1, token: s-1, after: c-1}
+  - expect: COMPLETED
