@@ -132,6 +132,8 @@ func (r *resolver) resolve(from *yaml.Node, depth int) *Node {
 		}
 	case from.Kind == yaml.MappingNode:
 		n.Kind, n.Fields = Map, r.fields(from, depth+1)
+	case from.Style == 0 && strings.Contains(from.Value, "\u00a0") && misplacedNoBreakSpace.MatchString(from.Value):
+		r.report(from, noBreakSpace)
 	default:
 		n.Kind, n.Text = scalarKind(from), from.Value
 	}
@@ -168,8 +170,6 @@ func (r *resolver) fields(from *yaml.Node, depth int) (fields []Field) {
 		switch first := seen[key.Text]; {
 		case key.Kind == List || key.Kind == Map:
 			r.report(rawKey, "a key is %s; use text, in quotes if it starts with a bracket or a brace", key.Describe())
-		case strings.HasPrefix(key.Text, "\u00a0") && rawKey.Style == 0:
-			r.report(rawKey, noBreakSpace)
 		case first != nil:
 			r.report(rawKey, "duplicate key %.64q: it is on line %d already; remove or rename one", key.Text, first.Line)
 		default:

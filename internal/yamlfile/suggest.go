@@ -33,6 +33,9 @@ func Nearest(word string, choices []string) string {
 	}
 	nearest, least := "", min(max(1, len(word)/3)+1, len(word))
 	for _, choice := range choices {
+		if len(choice) > len(word)+least {
+			continue
+		}
 		if d := distance(strings.ToLower(word), strings.ToLower(choice)); d < least {
 			nearest, least = choice, d
 		}

@@ -12,6 +12,8 @@ var (
 	errorPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 	quotedText  = regexp.MustCompile(`"(\\.|[^"\\])*"|'[^']*'`)
 
+	misplacedNoBreakSpace = regexp.MustCompile(`^(?:[ -]*|[ -]*[\pL\pN_.-]+:)(\x{a0})`)
+
 	// usualSlips are looked for, in order, in the line that failed. The first
 	// group of a pattern marks the column.
 	usualSlips = []struct {
@@ -19,7 +21,8 @@ var (
 		message string
 	}{
 		{regexp.MustCompile(`^[ -]*(\t)`), "a tab indents this line, and YAML allows only spaces there; replace the tabs with spaces"},
-		{regexp.MustCompile(`(?:^[ -]*|:)(\x{a0})`), noBreakSpace},
+		{misplacedNoBreakSpace, noBreakSpace},
+		{regexp.MustCompile("^(```)"), "this is a Markdown fence and not YAML; remove the lines of backticks"},
 		{regexp.MustCompile(`(?:^|[:,\[-])\s*(\{\{)`), unquotedTemplate},
 		{regexp.MustCompile(`[\[{].*(\{\{)`), unquotedTemplate},
 		{regexp.MustCompile(`[\[{].*(\$\{)`), `between brackets or braces, a value with "${" needs quotes: "${NAME}"`},
@@ -48,6 +51,10 @@ func explainSyntax(filename, text string, cause error) Problem {
 		_, err := parseDocuments(strings.Join(lines[:i+1], ""))
 		return err != nil && err.Error() == cause.Error()
 	})
+	// A key before a no-break space reads as text, which fails only on the next line.
+	if index > 0 && misplacedNoBreakSpace.MatchString(lines[index-1]) {
+		index--
+	}
 	line := lines[index]
 	at := func(offset int) Position { return Position{filename, index + 1, len([]rune(line[:offset])) + 1} }
 	unquoted := quotedText.ReplaceAllStringFunc(line, func(s string) string { return strings.Repeat("_", len(s)) })

@@ -59,6 +59,9 @@ func aliasBomb() string {
 }
 
 var badFiles = [][2]string{
+	{"a:\n  b:\u00a01\n  c: 2\n", "f.yaml:2:5: a no-break space"},
+	{"a:\n  b:\u00a01\n", "f.yaml:2:3: a no-break space"},
+	{"```yaml\na: 1\n```\n", "f.yaml:1:1: this is a Markdown fence"},
 	{"a: 1\n\t\nb: 2\n", "f.yaml:2:1: a tab indents"},
 	{"a:\n  b: 1\n\tc: 2\n", "f.yaml:3:1: a tab indents"},
 	{"a:\n\t- b\n", "f.yaml:2:1: a tab indents"},

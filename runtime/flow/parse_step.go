@@ -136,14 +136,14 @@ func (b *builder) mode(s *step, n *node, spec *stepSpec) {
 func (b *builder) action(n *node, spec *actionSpec, f form, at place, mode abi.Mode) action {
 	a := action{name: spec.Name, kind: f.kind, input: b.template(spec.Input, at)}
 	item := abi.WorkItem{Kind: abi.Kind(f.kind), Step: spec.Name, Mode: mode, Timeout: spec.Timeout, Retry: spec.Retry}
-	switch {
-	case f.kind == kindEffect:
+	switch f.kind {
+	case kindEffect:
 		a.target, item.Effect = spec.Command, spec.Command
-	case f.kind == kindSaga:
+	case kindSaga:
 		a.target, item.Saga = spec.Saga, spec.Saga
-	case f.kind == kindPublish:
+	case kindPublish:
 		a.target, item = spec.Publish, abi.WorkItem{Kind: abi.KindPublish, Name: spec.Publish}
-	case f.kind == kindCommand:
+	case kindCommand:
 		a.target, item.AggregateType = spec.Aggregate.Type, spec.Aggregate.Type
 		a.aggregateID = b.text(spec.Aggregate.ID, "id", at)
 	default:
