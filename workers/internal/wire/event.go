@@ -66,7 +66,7 @@ type anyEvent struct {
 
 // DecodeEvent reads the plain envelope or a CloudEvent, structured or binary. A
 // CloudEvent's correlation id is its correlationid extension, else its subject.
-// The id, type and payload come back checked against the limits.
+// The id, which may be empty, the type and the payload are checked against the limits.
 func DecodeEvent(on Subject, header map[string][]string, data []byte) (*Event, error) {
 	var in anyEvent
 	if in.readHeader(header); in.SpecVersion != "" && !structured(header) {
@@ -82,7 +82,10 @@ func DecodeEvent(on Subject, header map[string][]string, data []byte) (*Event, e
 	e := &Event{TenantID: on.Tenant, EventID: string(in.EventID), EventType: string(in.EventType), Source: string(in.Source),
 		Metadata: EventMetadata{string(in.Metadata.CorrelationID), string(in.Metadata.TraceID), string(cmp.Or(in.Metadata.Traceparent, in.Traceparent))}}
 	err := cmp.Or(sameTenant(on, string(in.TenantID)), sameTenant(on, string(in.Tenant)),
-		abi.CheckID("the event's id", e.EventID), abi.CheckName("the event's type", e.EventType))
+		abi.CheckName("the event's type", e.EventType))
+	if err == nil && e.EventID != "" {
+		err = abi.CheckID("the event's id", e.EventID)
+	}
 	if err != nil {
 		return nil, err
 	}
