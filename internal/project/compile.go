@@ -8,6 +8,12 @@ import (
 	"path/filepath"
 )
 
+// Compilable reports whether dir holds source code for [Compile].
+func Compilable(dir string) bool {
+	l, err := detect(dir)
+	return err == nil && l.compile != nil
+}
+
 // Compile turns the project in dir into a module, which it neither validates
 // nor saves. The toolchain's messages go to log, unless that is nil.
 func Compile(ctx context.Context, dir string, log io.Writer) ([]byte, error) {

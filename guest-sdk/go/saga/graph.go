@@ -241,7 +241,7 @@ func (g *Graph[S]) Call(export, input string) []byte {
 			}
 		}
 	}
-	return call(g, &g.config, export, input)
+	return call(g, &g.config, false, export, input)
 }
 
 func (g *Graph[S]) onEvent(r *request, a *answer) (work Work) {

@@ -50,13 +50,10 @@ func (e *entry) settled() bool { return e.at != "" }
 
 func (e *entry) settle(at, payload string) { e.at, e.payload, e.json = at, payload, "" }
 
-// parseJournal reports false for a state that no Flow wrote.
-func parseJournal(state string) (*journal, bool) {
-	j := &journal{}
-	s := &codec.Scanner{Text: state}
-	if s.Peek() != '{' {
-		return nil, false
-	}
+// parseJournal gives nil for an object that no Flow wrote.
+func parseJournal(s *codec.Scanner) *journal {
+	const usualEntries = 8
+	j := &journal{entries: make([]*entry, 0, usualEntries), main: make([]*entry, 0, usualEntries)}
 	var found bool
 	for s.Enter(); s.More(); {
 		switch key := s.Key(); {
@@ -79,7 +76,10 @@ func parseJournal(state string) (*journal, bool) {
 			s.Raw()
 		}
 	}
-	return j, found && j.input != ""
+	if !found || j.input == "" {
+		return nil
+	}
+	return j
 }
 
 var eventsPlan = codec.For[[]Event]()

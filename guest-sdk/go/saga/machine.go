@@ -92,7 +92,9 @@ func (m *Machine[S]) add(kind, pattern string, run func(*Context, *S) Work) {
 }
 
 // Call implements [Program].
-func (m *Machine[S]) Call(export, input string) []byte { return call(m, &m.config, export, input) }
+func (m *Machine[S]) Call(export, input string) []byte {
+	return call(m, &m.config, false, export, input)
+}
 
 func (m *Machine[S]) find(kind, name string) (best *handler[S]) {
 	for i := range m.handlers {

@@ -116,11 +116,11 @@ type style interface {
 	migrate(*request, *answer) error
 }
 
-func call(s style, config *Config, export, input string) []byte {
+func call(s style, config *Config, hasJournal bool, export, input string) []byte {
 	if export == "saga_describe" {
 		return config.describe()
 	}
-	r := parseRequest(input)
+	r := parseRequest(input, hasJournal)
 	a := newAnswer(len(input))
 	var work Work
 	switch export {

@@ -25,17 +25,16 @@ type flowProgram[In, Out any] struct {
 }
 
 func (p *flowProgram[In, Out]) Call(export, input string) []byte {
-	return call(p, &p.config, export, input)
+	return call(p, &p.config, true, export, input)
 }
 
 var errNoJournal = errors.New("the state is not the journal of straight-line code; keep this saga on its version")
 
-func mustParseJournal(r *request) *journal {
-	j, ok := parseJournal(r.state)
-	if !ok {
+func (r *request) mustHaveJournal() *journal {
+	if r.journal == nil {
 		panic(errNoJournal)
 	}
-	return j
+	return r.journal
 }
 
 func (p *flowProgram[In, Out]) onEvent(r *request, a *answer) Work {
@@ -43,7 +42,7 @@ func (p *flowProgram[In, Out]) onEvent(r *request, a *answer) Work {
 	if r.kind == "start" {
 		j = &journal{started: r.now, seed: r.seed, trigger: r.name, input: r.payload}
 	} else {
-		j = mustParseJournal(r)
+		j = r.mustHaveJournal()
 		j.record(r)
 	}
 	f := newFlow(r, j)
@@ -56,7 +55,7 @@ func (p *flowProgram[In, Out]) onEvent(r *request, a *answer) Work {
 }
 
 func (p *flowProgram[In, Out]) compensate(r *request, _ *answer) Work {
-	f := newFlow(r, mustParseJournal(r))
+	f := newFlow(r, r.mustHaveJournal())
 	f.undoing = r.name
 	if err := p.replay(f); err != nil {
 		panic(err)
@@ -73,8 +72,8 @@ func (p *flowProgram[In, Out]) migrate(r *request, a *answer) (err error) {
 	if r.state == "null" {
 		return nil // The old version trapped on the start.
 	}
-	j, ok := parseJournal(r.state)
-	if !ok {
+	j := r.journal
+	if j == nil {
 		return errNoJournal
 	}
 	if j.input, err = migrated[In](&p.config, r.from, j.input); err != nil {

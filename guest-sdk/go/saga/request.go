@@ -23,13 +23,18 @@ type request struct {
 	commandID, from      string
 	// JSON.
 	state, payload, output string
+	// journal is the state of a Flow; nil if the state is none.
+	journal *journal
 }
 
-func parseRequest(input string) *request {
+// parseRequest reads a journal as it passes it, if asked to, which saves a second scan.
+func parseRequest(input string, hasJournal bool) *request {
 	r := &request{state: "null", payload: "null", output: "null"}
 	s := &codec.Scanner{Text: input}
 	for s.Enter(); s.More(); {
 		switch key := s.Key(); {
+		case key == "state" && hasJournal && s.Peek() == '{':
+			r.state, r.journal = "", parseJournal(s)
 		case key == "state":
 			r.state = s.Raw()
 		case key == "now":

@@ -53,7 +53,7 @@ var (
 		number time big pair embeds Skipped - hidden name Next n other`)
 	scalars = strings.Fields(`null true false 0 -1 127 128 -129 65536 9007199254740993 -9223372036854775808 18446744073709551615
 		123456789012345678901234567890 1.5 1e2 "" "7" "aGk=" "2026-01-01T00:00:00Z" "a-long-text-with-}]-and-<&>" "é日本語😀😀😀"
-		"12345678\"12345678\\" "\\\"" "\u0000\b\t\n\u000b\f\r\u001f\ud83d\ude00"`)
+		"12345678\"12345678\\" "\\\"" "\u0000\b\t\n\u000b\f\r\u001f\ud83d\ude00" "\ud83d\u00e9\ude00\/x"`)
 )
 
 func randomJSON(r *rand.Rand, depth int) string {
@@ -119,6 +119,8 @@ func TestAgreesWithEncodingJSON(t *testing.T) {
 		agree[[]*inner](t, text)
 		agree[[]json.RawMessage](t, text)
 		agree[string](t, text)
+		agree[any](t, text)
+		agree[map[string]any](t, text)
 		agree[int16](t, text)
 	}
 	if fitting < rounds/4 {
@@ -149,7 +151,7 @@ func TestDecodeErrorNamesTheField(t *testing.T) {
 func TestValuesThatAreNotJSON(t *testing.T) {
 	loop := &inner{}
 	loop.Next = loop
-	for _, value := range []any{loop, json.RawMessage(`1,"catch":true`), []func(){nil}} {
+	for _, value := range []any{loop, json.RawMessage(`1,"catch":true`), []func(){nil}, []any{json.Number("1,2")}, []any{json.Number("01")}} {
 		if encoded, err := Of(value).Append(nil); err == nil {
 			t.Errorf("a %T was written as %s", value, encoded)
 		}

@@ -30,7 +30,7 @@ func (p *Plan) decode(s *Scanner, at unsafe.Pointer) bool {
 	first := s.Peek()
 	if first == 'n' && p.shape != raw && p.shape != delegated {
 		s.Pos += len("null")
-		if p.shape == pointer || p.shape == slice {
+		if p.shape == pointer || p.shape == slice || p.shape == dynamic || p.shape == dynamicObject {
 			reflect.NewAt(p.typ, at).Elem().SetZero()
 		}
 		return true
@@ -56,6 +56,13 @@ func (p *Plan) decode(s *Scanner, at unsafe.Pointer) bool {
 		s.Raw()
 		*(*bool)(at) = first == 't'
 		return first == 't' || first == 'f'
+	case dynamic:
+		*(*any)(at) = s.value()
+		return true
+	case dynamicObject:
+		object, ok := s.value().(map[string]any)
+		*(*map[string]any)(at) = object
+		return ok
 	case raw:
 		*(*json.RawMessage)(at) = json.RawMessage(s.Raw())
 		return true

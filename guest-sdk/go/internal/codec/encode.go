@@ -60,6 +60,10 @@ func (p *Plan) encode(b []byte, at unsafe.Pointer, depth int) ([]byte, error) {
 		return strconv.AppendUint(b, p.loadInteger(at), 10), nil
 	case boolean:
 		return strconv.AppendBool(b, *(*bool)(at)), nil
+	case dynamic:
+		return appendValue(b, *(*any)(at), depth)
+	case dynamicObject:
+		return appendMembers(b, *(*map[string]any)(at), depth)
 	case raw:
 		// Bad text could change the meaning of the answer around it.
 		if message := *(*json.RawMessage)(at); json.Valid(message) {

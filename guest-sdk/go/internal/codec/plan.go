@@ -26,6 +26,8 @@ const (
 	pointer
 	slice
 	object
+	dynamic       // The empty interface.
+	dynamicObject // map[string]any.
 )
 
 // Plan says how to read and write one type.
@@ -91,6 +93,10 @@ func shapeOf(t reflect.Type) shape {
 	switch {
 	case t == reflect.TypeFor[json.RawMessage]():
 		return raw
+	case t == reflect.TypeFor[any]():
+		return dynamic
+	case t == reflect.TypeFor[map[string]any]():
+		return dynamicObject
 	case t == reflect.TypeFor[json.Number](), slices.ContainsFunc(custom, reflect.PointerTo(t).Implements):
 		return delegated
 	}

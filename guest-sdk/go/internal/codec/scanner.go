@@ -2,10 +2,12 @@ package codec
 
 import (
 	"encoding/binary"
-	"encoding/json"
 	"math/bits"
 	"runtime"
 	"strconv"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
 	"unsafe"
 )
 
@@ -58,16 +60,41 @@ func (s *Scanner) String() string {
 	end, escaped := stringEnd(s.Text, start+1)
 	s.Pos = end + 1
 	if escaped {
-		return unescape(s.Text[start : end+1])
+		return unescape(s.Text[start+1 : end])
 	}
 	return s.Text[start+1 : end]
 }
 
-func unescape(quoted string) (text string) {
-	if err := json.Unmarshal([]byte(quoted), &text); err != nil {
-		panic(err)
+func unescape(text string) string {
+	var out strings.Builder
+	out.Grow(len(text))
+	for {
+		i := strings.IndexByte(text, '\\')
+		if i < 0 {
+			out.WriteString(text)
+			return out.String()
+		}
+		out.WriteString(text[:i])
+		if short := strings.IndexByte(`"\/bfnrt`, text[i+1]); short >= 0 {
+			out.WriteByte("\"\\/\b\f\n\r\t"[short])
+			text = text[i+2:]
+			continue
+		}
+		r := codeUnit(text[i:])
+		text = text[i+len(`\u0000`):]
+		if utf16.IsSurrogate(r) && strings.HasPrefix(text, `\u`) {
+			if pair := utf16.DecodeRune(r, codeUnit(text)); pair != utf8.RuneError {
+				r, text = pair, text[len(`\u0000`):]
+			}
+		}
+		out.WriteRune(r) // A lone surrogate becomes U+FFFD.
 	}
-	return text
+}
+
+// codeUnit reads the \u escape that text starts with.
+func codeUnit(text string) rune {
+	unit, _ := strconv.ParseUint(text[2:6], 16, 16) // The text is valid.
+	return rune(unit)
 }
 
 // Int reads an integer.
