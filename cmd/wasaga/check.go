@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/host"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/internal/suite"
 	"github.com/wasaga-runtime/wasaga/internal/terminal"
@@ -59,8 +60,10 @@ func setupCheck(flags *flag.FlagSet) action {
 		if min(options.States, options.Depth, options.Walks) < 1 {
 			return usagef("--states, --depth and --walks must each be at least 1")
 		}
+		library := suite.NewLibrary(host.Wazero)
+		defer library.Close()
 		erase := showCheckProgress(&options)
-		reports, err := suite.Check(ctx, append(operands, ".")[0], pick, options)
+		reports, err := library.Check(ctx, append(operands, ".")[0], pick, options)
 		erase()
 		for _, report := range reports {
 			if err := printCheck(report, *save, *asJSON); err != nil {

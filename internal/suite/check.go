@@ -10,11 +10,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wasaga-runtime/wasaga/host"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
 )
 
-// CheckOptions says which sagas [Check] explores, and with which scenarios.
+// CheckOptions says which sagas [Library.Check] explores, and with which scenarios.
 type CheckOptions struct {
 	// Saga picks one by name; empty means all.
 	Saga string
@@ -25,21 +24,19 @@ type CheckOptions struct {
 }
 
 // Check explores the sagas of a module, a workflow file, a project's folder or a scenario.
-func Check(ctx context.Context, path string, pick CheckOptions, options sagatest.CheckOptions) (reports []*sagatest.Report, err error) {
-	library := NewLibrary(host.Wazero)
-	defer library.Close()
+func (l *Library) Check(ctx context.Context, path string, pick CheckOptions, options sagatest.CheckOptions) (reports []*sagatest.Report, err error) {
 	var sagas []*Saga
 	if strings.HasSuffix(path, sagatest.ScenarioSuffix) {
 		scenario, err := readScenario(path)
 		if err != nil {
 			return nil, err
 		}
-		saga, err := library.of(ctx, path, scenario)
+		saga, err := l.of(ctx, path, scenario)
 		if err != nil {
 			return nil, err
 		}
 		sagas, pick.Scenarios = []*Saga{saga}, slices.Concat([]string{path}, pick.Scenarios)
-	} else if sagas, err = library.named(ctx, path, pick.Saga); err != nil {
+	} else if sagas, err = l.named(ctx, path, pick.Saga); err != nil {
 		return nil, err
 	}
 	if len(sagas) > 1 && options.Input != nil {

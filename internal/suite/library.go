@@ -160,7 +160,7 @@ func (l *Library) loadFolder(ctx context.Context, dir string) (sagas []*Saga, er
 			workflows = append(workflows, file)
 		}
 	}
-	if len(workflows) == 0 && slices.ContainsFunc(entries, isSource) {
+	if len(workflows) == 0 && project.Compilable(dir) {
 		var log bytes.Buffer
 		wasm, err := project.Compile(ctx, dir, &log)
 		if err != nil {
@@ -214,8 +214,4 @@ func (l *Library) twinOf(ctx context.Context, s *Saga) (abi.Program, error) {
 		s.twin, err = file.Pick(s.Describe().Name)
 	}
 	return s.twin, err
-}
-
-func isSource(entry os.DirEntry) bool {
-	return slices.Contains([]string{"go.mod", "Cargo.toml", "package.json", "saga.ts", "saga.js"}, entry.Name()) || slices.Contains([]string{".go", ".c", ".cc", ".cpp"}, filepath.Ext(entry.Name()))
 }

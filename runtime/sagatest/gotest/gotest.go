@@ -13,6 +13,7 @@ import (
 	"os"
 	"testing"
 
+	"github.com/wasaga-runtime/wasaga/host"
 	"github.com/wasaga-runtime/wasaga/internal/suite"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
 )
@@ -41,7 +42,9 @@ func Run(t *testing.T, path string) {
 // with the scenarios beside it, and fails on a finding.
 func Check(t testing.TB, path string) {
 	t.Helper()
-	reports, err := suite.Check(t.Context(), path, suite.CheckOptions{}, sagatest.CheckOptions{})
+	library := suite.NewLibrary(host.Wazero)
+	defer library.Close()
+	reports, err := library.Check(t.Context(), path, suite.CheckOptions{}, sagatest.CheckOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,0 +1,5 @@
+//go:build sdks
+
+package suite
+
+func init() { otherToolchains = true }
