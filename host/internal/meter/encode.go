@@ -66,3 +66,14 @@ func (v *vector) add() *buffer {
 }
 
 func (v *vector) section() []byte { return new(buffer).u32(v.count).raw(v.data...).data }
+
+// assemble makes a binary from the contents of sections, by id.
+func assemble(sections [][]byte) []byte {
+	out := buffer{[]byte(wasm.Header)}
+	for _, id := range wasm.SectionOrder {
+		if sections[id] != nil {
+			out.raw(id).sized(sections[id])
+		}
+	}
+	return out.data
+}

@@ -88,7 +88,7 @@ func (r *rewriter) control(i int, in wasm.Instruction) {
 		r.out.op(wasm.Else)
 		r.path = r.label(0).elsePath
 	case wasm.End:
-		r.closeLabel()
+		r.closeLabel(i)
 	case wasm.Br, wasm.BrIf:
 		target := r.label(in.Arg)
 		if in.Op == wasm.Br {
@@ -150,7 +150,7 @@ func (r *rewriter) openLoop(i int, code []byte) {
 	r.push(label{path: r.path, start: i, loop: true, wrapped: wrapped, dispatch: findDispatch(r.function, i)})
 }
 
-func (r *rewriter) closeLabel() {
+func (r *rewriter) closeLabel(i int) {
 	closing := r.label(0)
 	if !closing.loop {
 		r.reach(closing)
@@ -159,8 +159,45 @@ func (r *rewriter) closeLabel() {
 	r.out.op(wasm.End)
 	r.nesting--
 	if closing.wrapped {
-		r.out.with(wasm.Br, 2).op(wasm.End).with(wasm.Call, r.refuel).with(wasm.Br, 0).op(wasm.End, wasm.Unreachable, wasm.End)
+		r.out.with(wasm.Br, 2).op(wasm.End)
+		r.copyCarried(r.function.Code[closing.start+1 : i])
+		r.out.with(wasm.Call, r.refuel).with(wasm.Br, 0).op(wasm.End, wasm.Unreachable, wasm.End)
 		r.nesting -= 3
 	}
 	r.labels = r.labels[:len(r.labels)-1]
+}
+
+// copyCarried gives the locals that a loop carries from turn to turn a fresh,
+// equal value before the call to refuel. wazero saves whatever outlives a call
+// at the place where it is computed, which would otherwise be on every turn.
+func (r *rewriter) copyCarried(body []wasm.Instruction) {
+	for _, in := range body {
+		if in.Op == wasm.Loop || in.Op == wasm.Call || in.Op == wasm.CallIndirect {
+			return // They are saved anyway.
+		}
+	}
+	readFirst := map[uint32]bool{}
+	for _, in := range body {
+		if !in.Op.In(wasm.LocalGet, wasm.LocalTee) {
+			continue
+		}
+		carried, seen := readFirst[in.Arg]
+		if !seen || in.Op != wasm.LocalGet {
+			readFirst[in.Arg] = in.Op == wasm.LocalGet
+		}
+		if !carried || in.Op == wasm.LocalGet {
+			continue
+		}
+		switch r.out.with(wasm.LocalGet, in.Arg); r.function.Locals[in.Arg] {
+		case wasm.I32:
+			r.out.i32(0).op(wasm.I32Or)
+		case wasm.I64:
+			r.out.i64(0).op(wasm.I64Or)
+		case wasm.F32:
+			r.out.op(wasm.F32Neg, wasm.F32Neg)
+		case wasm.F64:
+			r.out.op(wasm.F64Neg, wasm.F64Neg)
+		}
+		r.out.with(wasm.LocalSet, in.Arg)
+	}
 }

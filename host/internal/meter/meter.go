@@ -115,13 +115,7 @@ func Rewrite(m *wasm.Module) (*Metered, error) {
 	sections[wasm.SectionGlobal], sections[wasm.SectionExport] = metered.expose(m)
 	sections[wasm.SectionStart] = nil
 	sections[wasm.SectionCode] = code.section()
-	out := buffer{[]byte(wasm.Header)}
-	for _, id := range wasm.SectionOrder {
-		if sections[id] != nil {
-			out.raw(id).sized(sections[id])
-		}
-	}
-	metered.Binary = out.data
+	metered.Binary = assemble(sections[:])
 	return metered, nil
 }
 

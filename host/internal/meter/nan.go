@@ -28,19 +28,26 @@ const (
 // canonicalize replaces any NaN in the value on top of the stack.
 func (r *rewriter) canonicalize(s shape) {
 	nan32, nan64 := binary.LittleEndian.AppendUint32(nil, canonical32), binary.LittleEndian.AppendUint64(nil, canonical64)
-	choose := func(valueType byte, constant wasm.Op, nan []byte, equal, pick wasm.Op) {
+	// Only a NaN fails x >= x, and for the CPU that is one flag where x == x is two.
+	scalar := func(valueType byte, constant wasm.Op, nan []byte, atLeast wasm.Op) {
 		value := r.local(valueType)
-		r.out.with(wasm.LocalTee, value).op(constant).raw(nan...).with(wasm.LocalGet, value).with(wasm.LocalGet, value).op(equal, pick)
+		r.out.with(wasm.LocalTee, value).with(wasm.LocalGet, value).op(atLeast, wasm.If).raw(valueType)
+		r.out.with(wasm.LocalGet, value).op(wasm.Else, constant).raw(nan...).op(wasm.End)
+	}
+	lanes := func(nans []byte, equal wasm.Op) {
+		value := r.local(wasm.V128)
+		r.out.with(wasm.LocalTee, value).op(wasm.V128Const).raw(nans...)
+		r.out.with(wasm.LocalGet, value).with(wasm.LocalGet, value).op(equal, wasm.V128Bitselect)
 	}
 	switch s {
 	case f32:
-		choose(wasm.F32, wasm.F32Const, nan32, wasm.F32Eq, wasm.Select)
+		scalar(wasm.F32, wasm.F32Const, nan32, wasm.F32Ge)
 	case f64:
-		choose(wasm.F64, wasm.F64Const, nan64, wasm.F64Eq, wasm.Select)
+		scalar(wasm.F64, wasm.F64Const, nan64, wasm.F64Ge)
 	case f32x4:
-		choose(wasm.V128, wasm.V128Const, bytes.Repeat(nan32, 4), wasm.F32x4Eq, wasm.V128Bitselect)
+		lanes(bytes.Repeat(nan32, 4), wasm.F32x4Eq)
 	case f64x2:
-		choose(wasm.V128, wasm.V128Const, bytes.Repeat(nan64, 2), wasm.F64x2Eq, wasm.V128Bitselect)
+		lanes(bytes.Repeat(nan64, 2), wasm.F64x2Eq)
 	}
 }
 
