@@ -64,6 +64,18 @@ workflows:
 	}
 }
 
+func TestParallelUndosSettleInOneOrderButInEveryWay(t *testing.T) {
+	source := "workflows:\n  w:\n    compensation: parallel\n    steps:\n"
+	for _, name := range "abcdef" {
+		source += fmt.Sprintf("      - {name: %c, command: do, compensate: {command: undo}}\n", name)
+	}
+	parallel := must(Check(t.Context(), workflow(source), CheckOptions{}))
+	reverse := must(Check(t.Context(), workflow(strings.Replace(source, "parallel", "reverse", 1)), CheckOptions{}))
+	if !parallel.Exhaustive || !reflect.DeepEqual(parallel.Endings, reverse.Endings) {
+		t.Errorf("in parallel:\n%s\nin reverse:\n%s", parallel, reverse)
+	}
+}
+
 func TestSamplesAndWaivers(t *testing.T) {
 	program := plantedWorkflow("undo-reads-wrong-field")
 	if f := must(Check(t.Context(), program, CheckOptions{})).Findings; len(f) != 1 || !reflect.DeepEqual(f[0].MadeUp, []string{"the output of charge"}) {

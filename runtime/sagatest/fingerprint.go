@@ -3,7 +3,6 @@ package sagatest
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"slices"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
@@ -31,7 +30,7 @@ func put[T ~string | ~[]byte](p *printer, text T) {
 }
 
 // print leaves out what no program can see again: command ids, the wording of
-// reasons that it has heard, how an undo failed, and the clock, of which only the
+// reasons that it has heard, when and how an undo failed, and the clock, of which only the
 // time left until each thing is due counts.
 func (p *printer) print(n *node, events []*event) fingerprint {
 	in, now := n.stage.Instance, n.stage.Now
@@ -44,16 +43,25 @@ func (p *printer) print(n *node, events []*event) fingerprint {
 	put(p, in.Output)
 	p.flag(in.Finishing)
 	p.flag(forward && n.past.faulted)
+	var open []*saga.Step // The undos that are in flight or have failed.
+	for i := range in.Steps {
+		if s := &in.Steps[i]; s.IsUndo() && (s.Result == saga.InFlight || s.Result != abi.Succeeded && !s.Superseded) {
+			open = append(open, s)
+		}
+	}
 	for i := range in.Steps {
 		s := &in.Steps[i]
-		switch {
-		case !s.IsUndo():
-			p.step(s)
-		case s.Result == saga.InFlight || s.Result != abi.Succeeded && !s.Superseded:
-			put(p, s.Name)
-			p.number(int64(slices.IndexFunc(in.Steps, func(done saga.Step) bool { return done.CommandID == s.Compensates })))
-			p.flag(s.Result == saga.InFlight)
+		if s.IsUndo() {
+			break // Undos come after all forward steps.
 		}
+		p.step(s)
+		for _, undo := range open {
+			if undo.Compensates == s.CommandID {
+				put(p, undo.Name)
+				p.flag(undo.Result == saga.InFlight)
+			}
+		}
+		p.number(-1)
 		if forward && s.Result == saga.InFlight && s.Due() != 0 {
 			p.number(int64(s.Due() - now))
 		}

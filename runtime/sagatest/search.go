@@ -63,6 +63,7 @@ type explorer struct {
 	graph    graph
 	printer  printer
 	mayGuess bool
+	tried    map[guess]bool
 	// guessed is an event that the saga turned out to wait for. It ends the search.
 	guessed string
 	// caught has the steps that may have landed unseen in a saga that completed,
@@ -78,7 +79,7 @@ type found struct {
 
 func newExplorer(ctx context.Context, j judge, options CheckOptions) *explorer {
 	return &explorer{
-		judge: j, ctx: ctx, options: options, caught: map[string]bool{}, declined: map[string]bool{},
+		judge: j, ctx: ctx, options: options, tried: map[guess]bool{}, caught: map[string]bool{}, declined: map[string]bool{},
 		report: Report{Saga: j.program.Describe().Name, Seed: options.Seed, Endings: map[saga.Status]int{}},
 	}
 }
@@ -186,7 +187,7 @@ func (e *explorer) expand(from *node, seen map[fingerprint]struct{}) (fresh []*n
 		seen[id] = struct{}{}
 		e.report.States++
 		if e.mayGuess && e.guessed == "" {
-			e.guessed = e.guessEvent(n.stage)
+			e.guessed = e.guessEvent(n.stage, e.tried)
 		}
 		problems, alive := e.inspect(n)
 		e.keep(problems, n)

@@ -19,6 +19,8 @@ const (
 	nudgesMax = 12
 	// namesTriedMax bounds the words of a state that are tried as names of events.
 	namesTriedMax = 256
+	// guessesKeptMax bounds the memory of names that woke nothing.
+	guessesKeptMax = 50_000
 	// strangeEvent is a name that no saga waits for.
 	strangeEvent = "wasaga.no-such-event"
 )
@@ -45,7 +47,7 @@ func (j *judge) stuck(stage script.Stage) []problem {
 		}
 		all, names = append(all, e.actions()...), append(names, e.name)
 	}
-	if j.wakes(stage, nudgesMax, all...) || j.guessEvent(stage) != "" {
+	if j.wakes(stage, nudgesMax, all...) || j.guessEvent(stage, map[guess]bool{}) != "" {
 		return nil
 	}
 	p := problem{
@@ -77,9 +79,15 @@ func (j *judge) wakes(stage script.Stage, rounds int, events ...script.Action) b
 	return false
 }
 
+// guess is a name tried at one point of a saga's course.
+type guess struct {
+	name, place string
+	steps       int
+}
+
 // guessEvent finds an event that an idle saga waits for and nobody has named.
-// SDKs keep the name in their state, so its words are tried.
-func (j *judge) guessEvent(stage script.Stage) string {
+// SDKs keep the name in their state, so its words are tried, but for those in tried.
+func (j *judge) guessEvent(stage script.Stage, tried map[guess]bool) string {
 	wakes := func(name string) bool {
 		return j.wakes(stage, 1, script.Action{Verb: script.Send, Subject: name, Payload: madeUp})
 	}
@@ -90,15 +98,20 @@ func (j *judge) guessEvent(stage script.Stage) string {
 	collectWords(jsonview.Decode(stage.Instance.State), words)
 	// Sorting by length puts names before sentences and encoded data.
 	names := slices.SortedFunc(maps.Keys(words), func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
-	for _, name := range names[:min(len(names), namesTriedMax)] {
-		if j.world.knows(name) < 0 && abi.CheckName("", name) == nil && wakes(name) {
-			if wakes(strangeEvent) {
-				name = strangeEvent // Any name will do.
-			}
-			if j.world.knows(name) >= 0 {
-				return ""
-			}
-			return name
+	if len(tried) > guessesKeptMax {
+		clear(tried)
+	}
+	g := guess{place: place(stage.Instance), steps: len(stage.Instance.Steps)}
+	for _, g.name = range names[:min(len(names), namesTriedMax)] {
+		if tried[g] || j.world.knows(g.name) >= 0 || abi.CheckName("", g.name) != nil {
+			continue
+		}
+		switch tried[g] = true; {
+		case !wakes(g.name):
+		case !wakes(strangeEvent):
+			return g.name
+		case j.world.knows(strangeEvent) < 0:
+			return strangeEvent // Any name will do.
 		}
 	}
 	return ""

@@ -51,7 +51,7 @@ func (e *explorer) walkOnce(random *rand.Rand) {
 			continue
 		}
 		if n = next; e.mayGuess {
-			e.guessed = e.guessEvent(n.stage)
+			e.guessed = e.guessEvent(n.stage, e.tried)
 		}
 		more, alive := e.inspect(n)
 		if e.keep(append(problems, more...), n); !alive {

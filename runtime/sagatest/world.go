@@ -204,9 +204,13 @@ func (w *world) moves(stage script.Stage) []script.Action {
 	in := stage.Instance
 	wake, wakes := in.NextWake()
 	var usual, faults []script.Action
+	var undoing bool
 	for i := range in.Steps {
 		switch step := &in.Steps[i]; {
+		case in.Owes(step) && step.IsUndo() && undoing && !mayBeUndoneAgain(in.Command(step.Compensates)):
+			// No program hears of an undo, so the order in which such undos settle changes nothing.
 		case in.Owes(step):
+			undoing = undoing || step.IsUndo()
 			usual = append(usual, w.answers(stage, script.Succeed, step)...)
 			// If something else is due before its timeout, a step can still run out of retries.
 			silence := stage.On(script.Unknown, step)
@@ -232,6 +236,8 @@ func (w *world) moves(stage script.Stage) []script.Action {
 	}
 	return slices.Concat(usual, timeMoves(stage, wake.Now), faults)
 }
+
+func mayBeUndoneAgain(s *saga.Step) bool { return s.UndoneAs == abi.Unknown }
 
 // timeMoves fires the timers that are due next, and waits until just before
 // then, so that whatever follows races with them.
