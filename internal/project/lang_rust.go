@@ -111,7 +111,7 @@ func findCargo(ctx context.Context, dir string) (cargo, error) {
 	}
 	rustc := filepath.Join(debianBin, "rustc")
 	path, noCargo := findTool(installRust, filepath.Join(debianBin, "cargo"))
-	linker, noLinker := findTool(installRust, "wasm-ld-19", "wasm-ld")
+	linker, noLinker := findTool(installRust, filepath.Join(debianBin, "wasm-ld-19"), filepath.Join(debianBin, "wasm-ld"))
 	if noCargo != nil || noLinker != nil || !holds(rustc, "sysroot", "lib/rustlib/src/rust/library/Cargo.toml") {
 		return cargo{}, cmp.Or(ctx.Err(), errors.New("rustc lacks the target "+rustTarget+"; "+installRust))
 	}

@@ -1,7 +1,7 @@
 //! The order saga as a state machine: reserve, charge, then ship.
 
 use serde::{Deserialize, Serialize};
-use wasaga::{Context, Description, DoneStep, Event, Result, Saga, Step};
+use wasaga::{Context, Description, DoneStep, Event, Payload, Result, Saga, Step};
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -55,9 +55,10 @@ impl Order {
     }
 }
 
-/// A step that answers with no body has no token.
-fn token(output: wasaga::Payload<'_>) -> Result<String> {
-    Ok(output.parse::<Option<Receipt>>()?.unwrap_or_default().token)
+/// An empty answer has no token. One that can't be read suspends the saga.
+fn token(output: Payload<'_>) -> String {
+    let receipt: Option<Receipt> = output.parse().expect("a service's answer is no receipt");
+    receipt.unwrap_or_default().token
 }
 
 impl Saga for Order {
@@ -83,7 +84,7 @@ impl Saga for Order {
                 cx.start(order.step("reserve", "inventory.reserve", &customer));
             }
             Event::Succeeded { step, output } => {
-                order.tokens.push(token(output)?);
+                order.tokens.push(token(output));
                 let after = &order.tokens[order.tokens.len() - 1];
                 match step {
                     "reserve" => cx.start(order.step("charge", "payments.charge", after)),
@@ -100,7 +101,7 @@ impl Saga for Order {
     }
 
     fn compensate(cx: &mut Context<'_>, order: &mut Self, done: DoneStep<'_>) -> Result {
-        let after = token(done.output().unwrap_or_default())?;
+        let after = token(done.output().unwrap_or_default());
         match done.name.as_str() {
             "reserve" => cx.start(order.step("release", "inventory.release", &after)),
             "charge" => cx.start(order.step("refund", "payments.refund", &after)),
