@@ -1,0 +1,120 @@
+package api
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
+	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+)
+
+// bodiesBytesMax bounds the large JSON bodies being read or applied at once. Small
+// ones are bounded by their number, and never wait behind a slow upload.
+const (
+	bodiesBytesMax = 256 << 20
+	smallBodyBytes = 16 << 10
+)
+
+type bodyBudget struct{ used atomic.Int64 }
+
+func (c *call) releaseBody() { c.bodies.used.Add(-c.reserved) }
+
+// body reads at most limit bytes; what names them in an error.
+func (c *call) body(what string, limit int64) ([]byte, error) {
+	tooLarge := func() error {
+		return problemf(http.StatusRequestEntityTooLarge, "%s is larger than the limit of %d bytes; pass large data by reference", what, limit)
+	}
+	if c.r.ContentLength > limit {
+		return nil, tooLarge()
+	}
+	var body bytes.Buffer
+	body.Grow(int(min(max(c.r.ContentLength, 0), smallBodyBytes)) + bytes.MinRead)
+	reader := http.MaxBytesReader(c.w, c.r.Body, limit)
+	n, err := body.ReadFrom(io.LimitReader(reader, smallBodyBytes))
+	if err == nil && n == smallBodyBytes {
+		if c.reserved = min(limit, abi.MessageBytesMax); c.bodies.used.Add(c.reserved) > bodiesBytesMax {
+			return nil, service.Errorf(service.Busy, "too many large requests are in progress; send this one again shortly")
+		}
+		_, err = body.ReadFrom(reader)
+	}
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, tooLarge()
+	} else if err != nil {
+		return nil, invalidf("the body did not arrive whole (%v); nothing was stored, so send it again", err)
+	}
+	return body.Bytes(), nil
+}
+
+// payload reads the body as JSON, whatever its Content-Type says.
+func (c *call) payload() ([]byte, error) {
+	body, err := c.body("the body", abi.MessageBytesMax)
+	if err != nil {
+		return nil, err
+	}
+	payload, err := rawjson.Payload(bytes.TrimPrefix(body, []byte("\ufeff")))
+	if _, over := errors.AsType[*rawjson.TooLargeError](err); over {
+		return nil, problemf(http.StatusRequestEntityTooLarge, "the body: %v", err)
+	} else if err != nil {
+		return nil, invalidf("the body: %v", err)
+	}
+	return payload, nil
+}
+
+// decode reads an object with known fields. An empty body leaves them all unset.
+func (c *call) decode(into any) error {
+	payload, err := c.payload()
+	if err != nil {
+		return err
+	}
+	err = json.Unmarshal(payload, into, json.RejectUnknownMembers(true))
+	if semantic, ok := errors.AsType[*json.SemanticError](err); ok && errors.Is(err, json.ErrUnknownName) {
+		return invalidf("the body has an unknown field, %.64q; see /openapi.yaml for this route's", semantic.JSONPointer.LastToken())
+	} else if ok {
+		return invalidf("the body has a value of the wrong kind at %.64q; see /openapi.yaml for this route's fields", semantic.JSONPointer)
+	} else if err != nil {
+		return invalidf("the body: %v", err)
+	}
+	return nil
+}
+
+func (c *call) wait() (time.Duration, error) {
+	if !c.query.Has("wait") {
+		return 0, nil
+	}
+	wait, err := abi.ParseDuration(c.query.Get("wait"))
+	if err != nil {
+		return 0, invalidf("wait: %v", err)
+	}
+	return min(time.Duration(wait), service.WaitMax), nil
+}
+
+// number reads a parameter from 0 to most; zero if it is absent.
+func (c *call) number(key string, most int) (int, error) {
+	text := c.query.Get(key)
+	if text == "" {
+		return 0, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 0 || n > most {
+		return 0, invalidf("%s is %.40q; give a whole number up to %d", key, text, most)
+	}
+	return n, nil
+}
+
+func (c *call) paging() (cursor service.Number, limit int, err error) {
+	if text := c.query.Get("cursor"); text != "" {
+		if err := cursor.UnmarshalText([]byte(text)); err != nil {
+			return 0, 0, err
+		}
+	}
+	limit, err = c.number("limit", service.PageMax)
+	return cursor, limit, err
+}
