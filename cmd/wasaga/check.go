@@ -131,7 +131,7 @@ func showCheckProgress(options *sagatest.CheckOptions) (erase func()) {
 	}
 }
 
-func printCheck(report *sagatest.Report, save string, asJSON bool) (err error) {
+func printCheck(report suite.Report, save string, asJSON bool) (err error) {
 	switch {
 	case asJSON:
 		err = printReport(report)
@@ -144,7 +144,7 @@ func printCheck(report *sagatest.Report, save string, asJSON bool) (err error) {
 	if err != nil || save == "" {
 		return err
 	}
-	files, err := suite.SaveFindings(save, report)
+	files, err := report.Save(save)
 	for _, file := range files {
 		fmt.Fprintln(os.Stderr, terminal.Line("Saved "+file))
 	}

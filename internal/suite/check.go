@@ -23,8 +23,14 @@ type CheckOptions struct {
 	Alone bool
 }
 
+// Report is what was found in one saga.
+type Report struct {
+	*sagatest.Report
+	path string
+}
+
 // Check explores the sagas of a module, a workflow file, a project's folder or a scenario.
-func (l *Library) Check(ctx context.Context, path string, pick CheckOptions, options sagatest.CheckOptions) (reports []*sagatest.Report, err error) {
+func (l *Library) Check(ctx context.Context, path string, pick CheckOptions, options sagatest.CheckOptions) (reports []Report, err error) {
 	var sagas []*Saga
 	if strings.HasSuffix(path, sagatest.ScenarioSuffix) {
 		scenario, err := readScenario(path)
@@ -52,7 +58,7 @@ func (l *Library) Check(ctx context.Context, path string, pick CheckOptions, opt
 		if err != nil {
 			return nil, err
 		}
-		reports = append(reports, report)
+		reports = append(reports, Report{report, saga.Path})
 	}
 	return reports, nil
 }
@@ -102,27 +108,42 @@ func (s *Saga) isAt(path string) bool {
 	return errA == nil && errB == nil && os.SameFile(a, b)
 }
 
-// SaveFindings writes each finding to dir as a scenario. It overwrites nothing,
-// and does not save the same scenario twice.
-func SaveFindings(dir string, report *sagatest.Report) (files []string, err error) {
-	for _, finding := range report.Findings {
-		if err := os.MkdirAll(dir, 0o755); err != nil {
-			return files, err
-		}
+// Save writes each finding to dir as a scenario. It overwrites nothing, and does
+// not save the same scenario twice.
+func (r Report) Save(dir string) (files []string, err error) {
+	if len(r.Findings) == 0 {
+		return nil, nil
+	}
+	module, err := ModulePath(dir, r.path)
+	if err = errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {
+		return nil, err
+	}
+	for _, finding := range r.Findings {
+		text := strings.Replace(finding.Scenario, "\nsaga: ", fmt.Sprintf("\nmodule: %q\nsaga: ", module), 1)
 		for n := 1; ; n++ {
 			file := filepath.Join(dir, fmt.Sprintf("%s-%d%s", finding.Kind, n, sagatest.ScenarioSuffix))
 			old, err := os.ReadFile(file)
 			if errors.Is(err, fs.ErrNotExist) {
-				old, err = []byte(finding.Scenario), os.WriteFile(file, []byte(finding.Scenario), 0o644)
+				old, err = []byte(text), os.WriteFile(file, []byte(text), 0o644)
 			}
 			if err != nil {
 				return files, err
 			}
-			if string(old) == finding.Scenario {
+			if string(old) == text {
 				files = append(files, file)
 				break
 			}
 		}
 	}
 	return files, nil
+}
+
+// ModulePath spells a program's path as a scenario in dir must.
+func ModulePath(dir, program string) (string, error) {
+	from, errFrom := filepath.Abs(dir)
+	to, errTo := filepath.Abs(program)
+	if relative, err := filepath.Rel(from, to); err == nil {
+		to = relative
+	} // Otherwise they are on different drives.
+	return filepath.ToSlash(to), errors.Join(errFrom, errTo)
 }

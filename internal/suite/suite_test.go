@@ -145,12 +145,13 @@ func TestASavedFindingFailsUntilItIsMended(t *testing.T) {
 	library := NewLibrary("")
 	defer library.Close()
 	report := must(library.Check(t.Context(), dir, CheckOptions{}, sagatest.CheckOptions{}))[0]
+	elsewhere := t.TempDir()
 	for range 2 {
-		must(SaveFindings(filepath.Join(dir, "tests"), report))
+		must(report.Save(elsewhere))
 	}
-	wantFailure(t, runOnly(t, dir, Options{Update: true}), "never undone")
+	wantFailure(t, runOnly(t, elsewhere, Options{Update: true}), "never undone")
 	write(t, dir, "w.yaml", strings.Replace(broken, "command: a", "command: a, compensate: {command: u}", 1))
-	wantFailure(t, runOnly(t, dir, Options{Update: true}), "")
+	wantFailure(t, runOnly(t, elsewhere, Options{Update: true}), "")
 }
 
 func TestJUnit(t *testing.T) {

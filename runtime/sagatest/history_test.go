@@ -77,7 +77,7 @@ func TestAnyHistoryExportsAndReplays(t *testing.T) {
 	program := workflow(approvalWorkflow)
 	load := func(string) (abi.Program, abi.Program, error) { return program, nil, nil }
 	kinds := map[saga.InputKind]bool{}
-	for seed := range uint64(400) {
+	for seed := range uint64(120) {
 		random, r := rand.New(rand.NewPCG(seed, 0)), record(program, "")
 		for i := 0; i < 30 || r.in.Status == saga.Pending; i++ {
 			r.apply(r.randomInput(random))

@@ -16,7 +16,7 @@ import (
 // Limits on what a report quotes. Its JSON and its scenarios have it all.
 const (
 	quotedRunesMax = 80
-	detailLinesMax = 6
+	detailLinesMax = 5
 )
 
 func (e *explorer) finish() *Report {
@@ -198,7 +198,8 @@ func (r *Report) String() string {
 // postscript is what follows a finding's trace.
 func (f Finding) postscript() (lines []string) {
 	for line := range strings.Lines(f.Detail) {
-		if len(lines) < detailLinesMax {
+		// The frames of Go's own panic machinery would push the saga's out of sight.
+		if len(lines) < detailLinesMax && !strings.HasPrefix(strings.TrimSpace(line), "in runtime.") {
 			lines = append(lines, "| "+strings.TrimRight(line, "\n"))
 		}
 	}
