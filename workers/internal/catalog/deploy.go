@@ -1,0 +1,127 @@
+package catalog
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+)
+
+// Deploy implements [service.Modules]. Compiling and the gate hold no lock.
+func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deployed, error) {
+	done := service.Deployed{Tenant: d.Tenant, Name: d.Name, Version: hashOf(d.Source)}
+	if err := cmp.Or(abi.CheckTenant(d.Tenant), abi.CheckName("the saga's name", d.Name)); err != nil {
+		return done, service.Errorf(service.Invalid, "%v", err)
+	}
+	f, err := c.files.acquire(ctx, done.Version, given(d.Name, d.Source))
+	if err != nil {
+		return done, service.Errorf(service.Invalid, "%v", err)
+	}
+	defer c.files.release(f)
+	candidate, err := f.Pick(d.Name)
+	if err != nil {
+		return done, service.Errorf(service.Invalid, "%v", err)
+	}
+	for _, warning := range f.Warnings {
+		done.Warnings = append(done.Warnings, warning.String())
+	}
+	if l := c.index.Load().find(d.Tenant, d.Name); !d.Force && l != nil && l.Current != "" && l.Current != done.Version {
+		if done.Replayed, err = c.gate(ctx, candidate, service.Query{Tenant: d.Tenant, Name: d.Name, Version: l.Current}); err != nil {
+			return done, err
+		}
+	}
+	err = c.update(ctx, func(x index) error {
+		l := x.own(d.Tenant, d.Name)
+		was := *l
+		if err := cmp.Or(l.add(f.describe(d.Name, d.Source, d.Actor)), l.route(f.hash, cmp.Or(d.Canary, 100))); err != nil {
+			return err
+		}
+		done.Previous, done.Canary = was.Current, l.Percent
+		done.Changed = was.Current != l.Current || was.Canary != l.Canary || was.Percent != l.Percent
+		return c.putSource(ctx, f.hash, d.Source)
+	})
+	if err == nil && done.Changed {
+		c.logDeploy(done, d.Actor)
+	}
+	return done, err
+}
+
+func (c *Catalog) logDeploy(d service.Deployed, actor string) {
+	c.options.Log.Info("deployed", "tenant", d.Tenant, "saga", d.Name, "version", d.Version, "previous", d.Previous, "canary", d.Canary, "actor", actor)
+}
+
+func (f *file) describe(name string, source []byte, actor string) stored {
+	return stored{Hash: f.hash, Format: f.Format, Bytes: len(source), At: saga.At(time.Now()), By: actor, Description: f.programs[name].Describe()}
+}
+
+// putSource also mends a stored copy that is damaged.
+func (c *Catalog) putSource(ctx context.Context, hash string, source []byte) error {
+	if present, err := c.shelf.Get(ctx, sourcePrefix+hash); err != nil || bytes.Equal(present, source) {
+		return err
+	}
+	return c.shelf.Put(ctx, sourcePrefix+hash, source)
+}
+
+// Rollback implements [service.Modules].
+func (c *Catalog) Rollback(ctx context.Context, tenant, name, version string) (service.Module, error) {
+	return c.reroute(ctx, tenant, name, func(l *line) error {
+		switch last := len(l.Past) - 1; {
+		case version != "":
+			v, err := l.resolve(name, version)
+			if err != nil {
+				return err
+			}
+			l.switchTo(v.Hash)
+		case l.Canary != "":
+			l.switchTo(l.Current)
+		case last < 0:
+			return service.Errorf(service.Conflict, "the saga %q has no earlier deploy to go back to; name a version, or deploy a file", name)
+		default:
+			l.Current, l.Past = l.Past[last], l.Past[:last]
+		}
+		return nil
+	})
+}
+
+// SetCanary implements [service.Modules].
+func (c *Catalog) SetCanary(ctx context.Context, tenant, name, version string, percent int) (service.Module, error) {
+	return c.reroute(ctx, tenant, name, func(l *line) error {
+		if version == "" && l.Canary == "" && percent != 0 {
+			return service.Errorf(service.Conflict, "the saga %q has no canary; name a stored version, or deploy one as a canary", name)
+		}
+		v, err := l.resolve(name, cmp.Or(version, l.Canary))
+		if err != nil {
+			return err
+		}
+		return l.route(v.Hash, percent)
+	})
+}
+
+// reroute changes which stored versions new instances get, once those are loaded.
+func (c *Catalog) reroute(ctx context.Context, tenant, name string, change func(*line) error) (service.Module, error) {
+	var after line
+	err := c.update(ctx, func(x index) error {
+		if _, err := x.need(tenant, name); err != nil {
+			return err
+		}
+		l := x.own(tenant, name)
+		if err := change(l); err != nil {
+			return err
+		}
+		after = *l
+		f, err := c.files.acquire(ctx, cmp.Or(l.Canary, l.Current), c.storedSource)
+		if err == nil {
+			c.files.release(f)
+		}
+		return err
+	})
+	if err != nil {
+		return service.Module{}, err
+	}
+	c.options.Log.Info("switched versions", "tenant", tenant, "saga", name, "version", after.Current, "canary_version", after.Canary, "canary", after.Percent)
+	return c.Module(ctx, tenant, name)
+}

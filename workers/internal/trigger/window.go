@@ -1,0 +1,150 @@
+package trigger
+
+import (
+	"container/list"
+	"context"
+	"sync"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// heldMax and heldBytesMax bound the messages that one feed has taken and not settled.
+	heldMax      = 4096
+	heldBytesMax = 64 << 20
+	// submitsMax is how many of them may wait for a commit at once: enough to fill one.
+	submitsMax = 256
+)
+
+// window applies a feed's messages, in order for each instance and concurrently
+// across instances, and knows up to where all are settled.
+type window struct {
+	feed         *feed
+	saved        position // Only the session's watcher, then the session's end, use it.
+	submits      chan struct{}
+	freed        chan struct{}
+	lanesRunning sync.WaitGroup
+
+	mu    sync.Mutex
+	last  position  // Of the latest message taken.
+	held  list.List // Of *held, in the stream's order.
+	bytes int
+	lanes map[string][]job // By instance id. The first job of each is running.
+}
+
+type held struct {
+	*message
+	delivery jetstream.Msg
+	// before is the checkpoint while this is the oldest message held.
+	before  position
+	element *list.Element
+	open    int // Its jobs that are not done.
+}
+
+type job struct {
+	task
+	*held
+}
+
+func newWindow(f *feed, at position) *window {
+	return &window{feed: f, saved: at, last: at, lanes: map[string][]job{}, submits: make(chan struct{}, submitsMax), freed: make(chan struct{}, 1)}
+}
+
+// floor is the low-water mark: every message up to it is committed.
+func (w *window) floor() position {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if oldest := w.held.Front(); oldest != nil {
+		return oldest.Value.(*held).before
+	}
+	return w.last
+}
+
+// floorAfter is what the floor will be once the job is committed.
+func (w *window) floorAfter(j job) position {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	oldest := w.held.Front()
+	if oldest == j.element && j.open == 1 {
+		if oldest = oldest.Next(); oldest == nil {
+			return w.last
+		}
+	}
+	return oldest.Value.(*held).before
+}
+
+func (w *window) skipTo(at position) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if at.created != w.last.created || at.sequence > w.last.sequence {
+		w.last = at
+	}
+}
+
+func (w *window) fills(share int) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.held.Len() >= heldMax/share || w.bytes >= heldBytesMax/share
+}
+
+func (w *window) full() bool    { return w.fills(1) }
+func (w *window) crowded() bool { return w.fills(2) }
+
+func (w *window) awaitRoom(ctx context.Context) error {
+	for w.full() {
+		select {
+		case <-w.freed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+func (w *window) add(ctx context.Context, m *message, delivery jetstream.Msg, at position, tasks []task) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	before := w.last
+	if w.last = at; len(tasks) == 0 {
+		_ = delivery.Ack() // The checkpoint, not the acknowledgement, says what is read again.
+		return
+	}
+	h := &held{message: m, delivery: delivery, before: before, open: len(tasks)}
+	h.element, w.bytes = w.held.PushBack(h), w.bytes+len(m.data)
+	for _, t := range tasks {
+		id := t.request.Ref.ID // Refusals share the lane without an id.
+		if w.lanes[id] = append(w.lanes[id], job{t, h}); len(w.lanes[id]) == 1 {
+			w.lanesRunning.Go(func() { w.runLane(ctx, id, job{t, h}) })
+		}
+	}
+}
+
+func (w *window) runLane(ctx context.Context, id string, j job) {
+	for more := true; more && w.settle(ctx, j); {
+		j, more = w.next(id)
+	}
+}
+
+// next ends the lane's first job.
+func (w *window) next(id string) (job, bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	lane := w.lanes[id]
+	h := lane[0].held
+	if h.open--; h.open == 0 {
+		w.held.Remove(h.element)
+		w.bytes -= len(h.data)
+		_ = h.delivery.Ack()
+		select {
+		case w.freed <- struct{}{}:
+		default:
+		}
+	}
+	if len(lane) == 1 {
+		delete(w.lanes, id)
+		return job{}, false
+	}
+	lane[0] = job{}
+	w.lanes[id] = lane[1:]
+	return lane[1], true
+}
