@@ -1,0 +1,2 @@
+#define WASAGA_IMPLEMENTATION
+#include "wasaga.h"
