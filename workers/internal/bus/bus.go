@@ -68,7 +68,9 @@ func Connect(options Options) (*Bus, error) {
 			}
 		}),
 		nats.ReconnectHandler(func(*nats.Conn) { b.Log.Info("reconnected to NATS") }),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { b.Log.Warn("NATS reported an error", "error", err) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			b.Log.Warn("NATS reported an error", "error", err)
+		}),
 	}
 	if options.InProcess != nil {
 		settings = append(settings, nats.InProcessServer(options.InProcess))

@@ -146,6 +146,23 @@ func TestConsumerBoundsAndHoldsMessages(t *testing.T) {
 	}
 }
 
+func TestConsumerBoundsLargeMessagesBySize(t *testing.T) {
+	t.Parallel()
+	b := bustest.Connect(t, bustest.Broker(t).Client())
+	const count = 70
+	for range count {
+		must(t, b.Publish(t.Context(), "effect_result.e.1", "", make([]byte, 1_000_000)))
+	}
+	messages := consume(t, b, 256, 0)
+	bustest.Eventually(t, "the window is full", func() bool { return len(messages) > 32 })
+	if time.Sleep(300 * time.Millisecond); len(messages) > 50 {
+		t.Errorf("%d MB are in flight", len(messages))
+	}
+	for range count {
+		bustest.Receive(t, messages).Ack()
+	}
+}
+
 func TestConsumerOutlivesItsConsumerStreamAndServer(t *testing.T) {
 	t.Parallel()
 	quiet := slog.New(slog.DiscardHandler)

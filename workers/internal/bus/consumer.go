@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -29,6 +28,10 @@ const (
 	ackPendingMax  = 100_000  // Over all processes; each one bounds its own share.
 	parkedMax      = 4096     // Messages that one consumer holds beyond those in flight,
 	parkedBytesMax = 32 << 20 // and their size.
+	// Large messages are bounded by size too: in flight, and in one pull, as the
+	// server cuts off a client that falls 64 MiB behind.
+	inFlightBytesMax = 32 << 20
+	pullBytesMax     = 4 << 20
 )
 
 // ConsumerOptions describe a durable pull consumer and what to do with its messages.
@@ -61,6 +64,7 @@ type Consumer struct {
 	spoke       bool
 	held        map[*Message]struct{}
 	parked      int
+	heldBytes   int
 	parkedBytes int
 	stopped     bool
 	created     time.Time
@@ -268,90 +272,4 @@ func (c *Consumer) create(ctx context.Context) (time.Time, error) {
 		return time.Time{}, fmt.Errorf("create the consumer: %w", err)
 	}
 	return info.Created, nil
-}
-
-// pull asks for more once a quarter of the window is free, or at once if nothing
-// is asked for. The caller holds the lock.
-func (c *Consumer) pull() {
-	free := c.options.InFlightMax - (len(c.held) - c.parked) - c.asked
-	if c.inbox == nil || free <= 0 || c.asked > 0 && free < c.options.InFlightMax/4 {
-		return
-	}
-	c.asked += free
-	c.send(c.next, c.inbox.Subject, fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, free, pullWait))
-}
-
-// send drops errors: silence or a redelivery makes up for whatever is lost.
-func (c *Consumer) send(subject, reply string, data []byte) {
-	_ = c.bus.Conn.PublishMsg(&nats.Msg{Subject: subject, Reply: reply, Data: data})
-}
-
-func (c *Consumer) receive(msg *nats.Msg) {
-	if msg.Reply == "" {
-		c.status(msg)
-		return
-	}
-	m := &Message{Subject: msg.Subject, Header: msg.Header, Data: msg.Data, consumer: c, reply: msg.Reply}
-	m.readReply()
-	c.mu.Lock()
-	c.held[m], m.Inherited = struct{}{}, m.Stored.Before(c.created)
-	if msg.Sub == c.inbox {
-		c.asked, c.spoke = max(c.asked-1, 0), true
-		c.pull()
-	}
-	c.mu.Unlock()
-	c.options.Handle(m)
-}
-
-// status handles the end of a pull. Anything but its expiry is cause for doubt.
-func (c *Consumer) status(msg *nats.Msg) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if msg.Sub != c.inbox {
-		return
-	}
-	unserved, err := strconv.Atoi(msg.Header.Get("Nats-Pending-Messages"))
-	if err != nil || msg.Header.Get("Status") != "408" {
-		if msg.Header.Get("Description") == "Consumer Deleted" {
-			for m := range c.held {
-				m.stale = true
-			}
-		}
-		c.doubt()
-		return
-	}
-	c.asked, c.spoke = max(c.asked-unserved, 0), true
-	c.pull()
-}
-
-func (c *Consumer) settle(m *Message, answer []byte) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if _, held := c.held[m]; !held {
-		return
-	}
-	if !m.stale {
-		c.send(m.reply, "", answer)
-	}
-	c.unpark(m)
-	delete(c.held, m)
-	c.pull()
-}
-
-func (c *Consumer) setParked(m *Message, parked bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, held := c.held[m]
-	if !parked {
-		c.unpark(m)
-	} else if held && !m.parked && c.parked < parkedMax && c.parkedBytes+len(m.Data) <= parkedBytesMax {
-		m.parked, c.parked, c.parkedBytes = true, c.parked+1, c.parkedBytes+len(m.Data)
-		c.pull()
-	}
-}
-
-func (c *Consumer) unpark(m *Message) {
-	if m.parked {
-		m.parked, c.parked, c.parkedBytes = false, c.parked-1, c.parkedBytes-len(m.Data)
-	}
 }

@@ -175,7 +175,8 @@ func (e *Executor) closeIdleLanes() {
 // they may have run.
 func (e *Executor) abandoned(ctx context.Context) map[string]uint64 {
 	stream, err := e.bus.JS.Stream(ctx, wire.StreamCommands)
-	if err != nil {
+	// On any other kind of stream, a new consumer would deliver every command again.
+	if err != nil || stream.CachedInfo().Config.Retention != jetstream.WorkQueuePolicy {
 		return nil
 	}
 	found := map[string]uint64{}

@@ -28,7 +28,7 @@ type secrets []string
 
 func (s *secrets) add(values ...string) {
 	for _, value := range values {
-		if len(value) >= secretBytesMin {
+		if len(value) >= secretBytesMin && !strings.Contains(value, "{{") {
 			quoted := rawjson.AppendString(nil, value)
 			*s = append(*s, value, url.QueryEscape(value), string(quoted[1:len(quoted)-1]))
 		}

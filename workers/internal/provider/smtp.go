@@ -16,6 +16,7 @@ import (
 	"github.com/wneessen/go-mail"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -115,7 +116,7 @@ func (p *smtpProvider) handle(ctx context.Context, a *executor.Attempt) ([]byte,
 	err = client.Send(message)
 	_ = client.Close() // Only a courtesy: the outcome is known.
 	if message.IsDelivered() {
-		return json.Marshal(map[string]string{"message_id": message.GetMessageID()})
+		return append(rawjson.AppendString([]byte(`{"message_id":`), message.GetMessageID()), '}'), nil
 	}
 	failure := &executor.Failure{Err: cmp.Or(err, errors.New("the mail was not sent"))}
 	if cause, ok := errors.AsType[*mail.SendError](err); ok {

@@ -116,7 +116,7 @@ func Output(body []byte) (payload json.RawMessage, note string) {
 	if err == nil {
 		return payload, ""
 	}
-	if _, large := errors.AsType[*rawjson.TooLargeError](err); !large && !json.Valid(body) {
+	if _, large := errors.AsType[*rawjson.TooLargeError](err); !large && !jsontext.Value(body).IsValid(decodeOptions) {
 		if payload = rawjson.AppendString(nil, string(body)); len(payload) <= abi.PayloadBytesMax {
 			return payload, ""
 		}

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"strconv"
@@ -75,11 +76,10 @@ func DecodeResult(on Subject, data []byte) (*Result, error) {
 		Round       looseText       `json:"round"`
 		Traceparent looseText       `json:"traceparent"`
 	}
-	in.CommandID = on.ID
 	if err := decode("result", data, &in); err != nil {
 		return nil, err
 	}
-	if err := agree(on, in.TenantID, in.CommandID); err != nil {
+	if err := agree(on, in.TenantID, cmp.Or(in.CommandID, on.ID)); err != nil {
 		return nil, err
 	}
 	r := &Result{TenantID: on.Tenant, CommandID: on.ID, EffectName: on.Name,

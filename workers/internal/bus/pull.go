@@ -1,0 +1,98 @@
+package bus
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/nats-io/nats.go"
+)
+
+// pull asks for more once a quarter of the window is free, or at once if nothing
+// is asked for. The caller holds the lock.
+func (c *Consumer) pull() {
+	free := c.options.InFlightMax - (len(c.held) - c.parked) - c.asked
+	if c.inbox == nil || free <= 0 || c.heldBytes-c.parkedBytes >= inFlightBytesMax || c.asked > 0 && free < c.options.InFlightMax/4 {
+		return
+	}
+	c.asked += free
+	bytes := max(pullBytesMax, 2*c.bus.Conn.MaxPayload())
+	c.send(c.next, c.inbox.Subject, fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, free, bytes, pullWait))
+}
+
+// send drops errors: silence or a redelivery makes up for whatever is lost.
+func (c *Consumer) send(subject, reply string, data []byte) {
+	_ = c.bus.Conn.PublishMsg(&nats.Msg{Subject: subject, Reply: reply, Data: data})
+}
+
+func (c *Consumer) receive(msg *nats.Msg) {
+	if msg.Reply == "" {
+		c.status(msg)
+		return
+	}
+	m := &Message{Subject: msg.Subject, Header: msg.Header, Data: msg.Data, consumer: c, reply: msg.Reply}
+	m.readReply()
+	c.mu.Lock()
+	c.held[m], m.Inherited = struct{}{}, m.Stored.Before(c.created)
+	c.heldBytes += len(m.Data)
+	if msg.Sub == c.inbox {
+		c.asked, c.spoke = max(c.asked-1, 0), true
+		c.pull()
+	}
+	c.mu.Unlock()
+	c.options.Handle(m)
+}
+
+// status handles the end of a pull. One that does not say how much of it went
+// unserved is cause for doubt.
+func (c *Consumer) status(msg *nats.Msg) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if msg.Sub != c.inbox {
+		return
+	}
+	unserved, err := strconv.Atoi(msg.Header.Get("Nats-Pending-Messages"))
+	if err != nil {
+		if msg.Header.Get("Description") == "Consumer Deleted" {
+			for m := range c.held {
+				m.stale = true
+			}
+		}
+		c.doubt()
+		return
+	}
+	c.asked, c.spoke = max(c.asked-unserved, 0), true
+	c.pull()
+}
+
+func (c *Consumer) settle(m *Message, answer []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if _, held := c.held[m]; !held {
+		return
+	}
+	if !m.stale {
+		c.send(m.reply, "", answer)
+	}
+	c.unpark(m)
+	delete(c.held, m)
+	c.heldBytes -= len(m.Data)
+	c.pull()
+}
+
+func (c *Consumer) setParked(m *Message, parked bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, held := c.held[m]
+	if !parked {
+		c.unpark(m)
+	} else if held && !m.parked && c.parked < parkedMax && c.parkedBytes+len(m.Data) <= parkedBytesMax {
+		m.parked, c.parked, c.parkedBytes = true, c.parked+1, c.parkedBytes+len(m.Data)
+		c.pull()
+	}
+}
+
+func (c *Consumer) unpark(m *Message) {
+	if m.parked {
+		m.parked, c.parked, c.parkedBytes = false, c.parked-1, c.parkedBytes-len(m.Data)
+	}
+}
