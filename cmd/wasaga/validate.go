@@ -13,6 +13,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/internal/project"
 	"github.com/wasaga-runtime/wasaga/internal/terminal"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
+	"github.com/wasaga-runtime/wasaga/workers"
 )
 
 func init() {
@@ -40,9 +41,26 @@ func validateFile(ctx context.Context, file string) (project.Artifact, error) {
 	if err != nil {
 		return project.Artifact{}, err
 	}
+	if project.IsManifest(file, source) {
+		return validateManifest(ctx, file, len(source))
+	}
 	loader := program.NewLoader(host.Options{CacheDir: project.CacheDir()})
 	defer loader.Close()
 	return project.Validate(ctx, loader, file, source)
+}
+
+func validateManifest(ctx context.Context, file string, size int) (project.Artifact, error) {
+	warnings, err := workers.Check(ctx, file)
+	artifact := project.Artifact{File: file, Format: "manifest", Bytes: size}
+	for _, warning := range warnings {
+		artifact.Warnings = append(artifact.Warnings, problemIn(file, warning))
+	}
+	return artifact, err
+}
+
+// problemIn is a problem that has no line of its own.
+func problemIn(file, message string) yamlfile.Problem {
+	return yamlfile.Problem{Position: yamlfile.Position{File: file}, Message: strings.TrimPrefix(message, file+": ")}
 }
 
 func printValidation(file string, artifact project.Artifact, err error) error {
@@ -53,7 +71,7 @@ func printValidation(file string, artifact project.Artifact, err error) error {
 	}{Valid: err == nil, Artifact: artifact}
 	report.File = file
 	if err != nil && !errors.As(err, &report.Problems) {
-		report.Problems = yamlfile.Problems{{Position: yamlfile.Position{File: file}, Message: strings.TrimPrefix(err.Error(), file+": ")}}
+		report.Problems = yamlfile.Problems{problemIn(file, err.Error())}
 	}
 	if err := printReport(report); err != nil || report.Valid {
 		return err

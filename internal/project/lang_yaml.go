@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
@@ -15,6 +16,15 @@ const manifestName = "wasaga.yaml"
 var workflows = language{name: "yaml", markers: []string{"*.yaml", "*.yml"}, fallback: true}
 
 func init() { register(workflows) }
+
+// IsManifest tells a server's manifest from a module or workflow file: by its
+// keys, or where those don't say, by its name.
+func IsManifest(filename string, source []byte) bool {
+	root, _ := yamlfile.Parse(filename, source) // A broken file has no keys.
+	has := func(key string) bool { return root.Get(key) != nil }
+	keys := []string{"sagas", "effects", "listen", "data", "nats", "tokens", "tenants", "cluster"}
+	return !has("workflows") && (slices.ContainsFunc(keys, has) || filepath.Base(filename) == manifestName)
+}
 
 // buildWorkflows validates the workflow files in dir, and copies the only one
 // to the output, if that is set.
