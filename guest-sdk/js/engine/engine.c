@@ -9,7 +9,8 @@
 #include <sys/time.h>
 #include <wasi/api.h>
 
-#include "envelope.h"
+#include "input.h"
+#include "output.h"
 #include "quickjs.h"
 
 #define EXPORT(name) __attribute__((export_name(name)))
@@ -30,7 +31,8 @@ extern const size_t wasaga_script_size, wasaga_lines_size;
 
 static JSContext *js;
 static JSValue engine;  // The global __wasaga: Engine in src/engine.ts.
-static JSValue call_hook;
+static JSValue call_hook, bigint;
+static struct writer blank_writer;
 static const char *fault;
 
 static uint64_t pack(const char *text, size_t size) { return (uint64_t)(uintptr_t)text << 32 | size; }
@@ -97,6 +99,8 @@ NATIVE(run_jobs) {
   return status < 0 ? JS_EXCEPTION : JS_UNDEFINED;
 }
 
+NATIVE(write_json) { return stringify(blank_writer, arguments[0]); }
+
 NATIVE(source_lines) { return JS_ParseJSON(context, wasaga_lines, wasaga_lines_size, "lines"); }
 
 static void track_rejection(JSContext *context, JSValue promise, JSValue reason, bool handled, void *opaque) {
@@ -112,6 +116,9 @@ static void load(void) {
   JS_SetHostPromiseRejectionTracker(runtime, track_rejection, NULL);
   js = JS_NewContext(runtime);
   engine = JS_NewObject(js);
+  blank_writer = (struct writer){.js = js, .plain_class = JS_GetClassID(engine), .to_json = JS_NewAtom(js, "toJSON")};
+  bigint = JS_GetPropertyStr(js, JS_GetGlobalObject(js), "BigInt");
+  JS_SetPropertyStr(js, engine, "stringify", JS_NewCFunction(js, write_json, "stringify", 1));
   JS_SetPropertyStr(js, engine, "log", JS_NewCFunction(js, write_log, "log", 1));
   JS_SetPropertyStr(js, engine, "runJobs", JS_NewCFunction(js, run_jobs, "runJobs", 0));
   JS_SetPropertyStr(js, engine, "sourceLines", JS_NewCFunction(js, source_lines, "sourceLines", 0));
@@ -131,13 +138,9 @@ static JSValue string_of(struct span text) { return checked(JS_NewStringLen(js, 
 // call runs the export that has the given place in Export, in src/abi.ts.
 static uint64_t call(int export, char *input, size_t size) {
   input[size] = '\0';
-  struct envelope envelope = scan_envelope(input);
-  JSValue arguments[] = {
-      JS_NewInt32(js, export),
-      envelope.plain_numbers ? checked(JS_ParseJSON(js, input, size, "input")) : string_of((struct span){input, size}),
-      string_of(envelope.state),
-      string_of(envelope.event),
-  };
+  struct reader reader = {js, bigint, input, {input, 0}, {input, 0}};
+  JSValue value = read_value(&reader, JS_UNDEFINED, JS_ATOM_NULL);
+  JSValue arguments[] = {JS_NewInt32(js, export), value, string_of(reader.state), string_of(reader.event)};
   return answer(JS_Call(js, call_hook, JS_UNDEFINED, 4, arguments));
 }
 

@@ -13,17 +13,23 @@ export interface Engine {
   /** Runs promise jobs until none is left. */
   runJobs(): void;
   sourceLines(): SourceLines;
+  /** `JSON.stringify` that keeps the digits of the input's numbers. */
+  readonly stringify: (value: unknown) => string;
 
   // The engine calls these, which runtime.ts sets.
   describe(): string;
-  /** `input` is still text if it has a number whose digits need care. */
-  call(kind: number, input: Input | string, stateText: string, eventText: string): string;
+  call(kind: number, input: Input, stateText: string, eventText: string): string;
   explain(error: unknown): string;
   now(): number;
   rejected(promise: unknown, reason: unknown, handled: boolean): void;
+
+  /** See shapes.ts. */
+  shapes: object[];
 }
 
 export const engine = (globalThis as unknown as { __wasaga: Engine }).__wasaga;
+
+export const { stringify } = engine;
 
 /** Why each promise that nothing has awaited so far was rejected. */
 export const unhandledRejections = new Map<unknown, unknown>();

@@ -64,6 +64,14 @@ class TextDecoder {
 
 export function installGlobals(): void {
   Math.random = random;
+  // JSON.stringify writes a bigint as a number, as payloads have it.
+  Object.defineProperty(BigInt.prototype, "toJSON", {
+    configurable: true,
+    writable: true,
+    value(this: bigint): unknown {
+      return (JSON as JSON & { rawJSON(text: string): unknown }).rawJSON(this.toString());
+    },
+  });
   Object.assign(Error, { stackTraceLimit: 30 }); // The SDK's hidden frames count too.
   const globals: Record<string, unknown> = {
     console: { log, info: log, warn: log, error: log, debug: log, trace: log, dir: log },

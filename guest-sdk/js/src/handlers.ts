@@ -2,7 +2,7 @@
 
 import type { Description, DoneStep, Input, Saga } from "./abi.ts";
 import { answer, undoItems } from "./items.ts";
-import { stringify } from "./json.ts";
+import { stringify } from "./engine.ts";
 import type { Undo } from "./operation.ts";
 import type { Message } from "./run.ts";
 import { Recorder, type Turn } from "./turn.ts";

@@ -3,7 +3,7 @@
 
 import type { Duration, Mode } from "./abi.ts";
 import { SagaFailure } from "./failure.ts";
-import { stringify } from "./json.ts";
+import { stringify } from "./engine.ts";
 import { type Operation, stepName, type Undo, uniqueName } from "./operation.ts";
 
 export function durationText(duration: Duration): string {

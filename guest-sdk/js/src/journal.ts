@@ -16,7 +16,7 @@ export interface WorkflowDescription extends Description {
 /** One input, and what the code asked for in answer. */
 interface Entry extends Moment {
   readonly event: Event;
-  readonly asked: readonly string[];
+  readonly asked: string;
 }
 
 /** Starts the author's function, and gives its outcome. */
@@ -60,7 +60,7 @@ class Execution {
   /** Runs the code until it waits again. False means that it had no use for `event`. */
   advance(event: Event): boolean {
     const run = this.run;
-    run.asked = [];
+    run.asked = "";
     if (this.outcome === undefined) this.outcome = this.launch(run, event.payload ?? null);
     else if (this.ended || !run.deliver(event)) return false;
     engine.runJobs();
@@ -84,7 +84,7 @@ class Execution {
     }
     const item = ok ? completeItem(value) : failureItem(value);
     this.run.items?.push(item);
-    this.run.asked.push(ok ? "complete" : "fail");
+    this.run.note(ok ? "complete" : "fail");
   }
 
   replay(entry: Entry): void {
@@ -92,7 +92,8 @@ class Execution {
     if (!this.advance(entry.event)) {
       throw new DivergenceError(`the code no longer waits for ${label(entry.event)}`);
     }
-    const [before, now] = [entry.asked.join(", "), this.run.asked.join(", ")];
+    const before = entry.asked;
+    const now = this.run.asked;
     if (before !== now) {
       throw new DivergenceError(
         `after ${label(entry.event)} the code asks for [${now}] but the journal has [${before}]`,
@@ -128,9 +129,9 @@ export function journaled(description: WorkflowDescription, launch: Launch): Sag
 
       // The journal grows as text: no digit changes, and the code can't alter its past.
       const past = starts ? '{"journal":[' : stateText.slice(0, stateText.lastIndexOf("]")) + ",";
-      const moment = '{"now":"' + input.now + '","seed":"' + input.seed + '"';
-      const asked = JSON.stringify(execution.run.asked);
-      return answer(past + moment + ',"event":' + eventText + ',"asked":' + asked + "}]}", items);
+      const asked = engine.stringify(execution.run.asked);
+      const entry = `{"now":"${input.now}","seed":"${input.seed}","event":${eventText},"asked":${asked}}`;
+      return answer(past + entry + "]}", items);
     },
 
     compensate(input) {

@@ -33,7 +33,7 @@ export class Run implements Context {
   readonly saga: Ref;
   readonly trigger: string;
   /** What the code has asked for since the last input, in the journal's words. */
-  asked: string[] = [];
+  asked = "";
   /** The same as work items; undefined in a replay, where they were sent long ago. */
   items: string[] | undefined = undefined;
   readonly compensations = new Map<string, Compensation<unknown>>();
@@ -53,16 +53,19 @@ export class Run implements Context {
     this.trigger = trigger;
   }
 
+  note(request: string): void {
+    this.asked = this.asked === "" ? request : this.asked + ", " + request;
+  }
+
   step<Output>(tx: Operation<Output>, mode: Mode, cx?: Compensation<Output>): Future<Output> {
     const name = uniqueName(this.names, stepName(tx));
     if (cx !== undefined) {
       // A wrong undo must show now, not in the middle of a rollback.
-      if (Array.isArray(cx)) cx.forEach(stepName);
-      else if (typeof cx !== "function") stepName(cx as Operation);
+      if (typeof cx !== "function") [cx].flat().forEach(stepName);
       this.compensations.set(name, cx as Compensation<unknown>);
     }
     this.items?.push(stepItem(tx, name, mode));
-    this.asked.push(name + ": " + mode + " " + tx.kind + " " + tx.target);
+    this.note(`${name}: ${mode} ${tx.kind} ${tx.target}`);
     const future = new Future<Output>();
     this.steps.set(name, future);
     return future;
@@ -75,19 +78,19 @@ export class Run implements Context {
 
   publish(name: string, payload: unknown): void {
     this.items?.push(publishItem(name, payload));
-    this.asked.push("publish " + name);
+    this.note("publish " + name);
   }
 
   sleep(duration: Duration, purpose = "sleep"): Future<void> {
     const name = `${purpose}#${++this.timerCount}`;
     const future = new Future<void>();
     this.items?.push(timerItem(name, duration));
-    this.asked.push("timer " + name);
+    this.note("timer " + name);
     this.timers.set(name, future);
     future.cancel = () => {
       if (!this.timers.delete(name)) return;
       this.items?.push(cancelTimerItem(name));
-      this.asked.push("cancel_timer " + name);
+      this.note("cancel_timer " + name);
     };
     return future;
   }

@@ -1,13 +1,13 @@
 // Connects a saga to the engine. "wasaga build" puts this module first in the
 // bundle, so that the globals are in place before the author's code loads.
 
-import { Export, type Input, type Saga } from "./abi.ts";
+import { Export, type Saga } from "./abi.ts";
 import { engine, unhandledRejections } from "./engine.ts";
 import { explain } from "./explain.ts";
 import { installGlobals } from "./globals.ts";
 import { answer, durationText, failureItem } from "./items.ts";
-import { allowBigInts, parse } from "./json.ts";
 import { enter, now } from "./moment.ts";
+import { warmShapes } from "./shapes.ts";
 
 engine.explain = explain;
 engine.now = now;
@@ -16,7 +16,7 @@ engine.rejected = (promise, reason, handled) => {
   else unhandledRejections.set(promise, reason);
 };
 installGlobals();
-allowBigInts();
+warmShapes();
 
 export function serve(saga: Saga): void {
   if (typeof saga?.onEvent !== "function") {
@@ -33,8 +33,7 @@ export function serve(saga: Saga): void {
     const limit = deadline === undefined ? undefined : durationText(deadline);
     return JSON.stringify({ abi: 1, name, version, compensation, deadline: limit, triggers });
   };
-  engine.call = (kind, given, stateText, eventText) => {
-    const input = typeof given === "string" ? (parse(given) as Input) : given;
+  engine.call = (kind, input, stateText, eventText) => {
     enter(input, false);
     try {
       if (kind === Export.onEvent) return saga.onEvent(input, stateText, eventText);

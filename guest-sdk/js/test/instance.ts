@@ -2,7 +2,7 @@
 
 import { createContext, runInContext, Script } from "node:vm";
 import { buildSync } from "esbuild";
-import { Export } from "../src/abi.ts";
+import { Export, type Input } from "../src/abi.ts";
 import type { Engine } from "../src/engine.ts";
 
 const bundle = buildSync({
@@ -17,7 +17,11 @@ const script = new Script(bundle.outputFiles[0]?.text ?? "");
 
 /** Each call gets a new context, as it gets a pristine instance in the sandbox. */
 function freshEngine(): Engine {
-  const engine = { log() {}, runJobs: () => void runInContext("", context) };
+  const engine = {
+    log() {},
+    stringify: JSON.stringify,
+    runJobs: () => void runInContext("", context),
+  };
   const context = createContext({ __wasaga: engine }, { microtaskMode: "afterEvaluate" });
   script.runInContext(context);
   return engine as unknown as Engine;
@@ -31,7 +35,7 @@ export class Instance {
   private call(kind: number, rest: Record<string, unknown>): unknown[] {
     const saga = { tenant: "", name: this.name, id: "id-1" };
     const moment = { now: "2026-01-01T00:00:00Z", seed: "9f2c4e7a1b3d5f60" };
-    const input = JSON.stringify({ saga, ...moment, state: this.state, ...rest });
+    const input = structuredClone({ saga, ...moment, state: this.state, ...rest }) as Input;
     const text = freshEngine().call(
       kind,
       input,

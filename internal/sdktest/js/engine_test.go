@@ -3,8 +3,10 @@
 package js
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -31,7 +33,16 @@ func TestEngine(t *testing.T) {
 	run("sandbox.moments", testMoments)
 	run("sandbox.numbers", testNumbers)
 	run("machine.counter", testStateKeepsDigits)
+	run("machine.counter", testStateKeepsValues)
 	run("sandbox.text", testText)
+	run("sandbox.exotic", func(t *testing.T, in *instance) {
+		written := only(t, in.start("null"), abi.KindEffect).Payload
+		var native string
+		if err := json.Unmarshal(only(t, in.succeed("write", "null"), abi.KindComplete).Payload, &native); err != nil || native != string(written) {
+			t.Errorf("wrote %s, but JSON.stringify gives %s (%v)", written, native, err)
+		}
+	})
+	run("sandbox.values", testNumberValues)
 	run("sandbox.mistake", testMistakes)
 	run("sandbox.depth", func(t *testing.T, in *instance) {
 		wantText(t, string(only(t, in.start("400"), abi.KindComplete).Payload), "400")
@@ -106,16 +117,46 @@ func testNumbers(t *testing.T, in *instance) {
 	wantText(t, string(output), `{"big":18446744073709551616,"n":2.5,"exact":0.1234567890123456789012}`)
 }
 
-// Each number goes alone, since one that needs care sends the whole input the careful way.
 func testStateKeepsDigits(t *testing.T, in *instance) {
 	numbers := "0 -0 -0.0 -0.5 1.0 1.10 100 1e2 1E-2 1e999 0.000001 0.0000001 -0.0000001 999999999999999 0.99999999999999 " +
 		"9007199254740993 -9007199254740993 0.30000000000000004 0.1000000000000000055 " + strings.Repeat("9", 2000)
 	for number := range strings.FieldsSeq(numbers) {
-		input := fmt.Sprintf(`{"state":"\\\",:}","event":[%s]}`, number)
+		input := fmt.Sprintf(`{"state":"\\\",:}","event":[%s,{"n":%[1]s},{"n":1},{"n":1.00}]}`, number)
 		in.state = nil
 		in.start(input)
 		in.succeed("open", "null")
 		wantText(t, string(in.state), input)
+	}
+}
+
+func testStateKeepsValues(t *testing.T, in *instance) {
+	const input = `{"7":[[],{},[true,false,null]],"":" !","Ã©":1,"é":-12,"a\n\"":[0.5,2147483648,-999999999],"__proto__":{"state":0}}`
+	in.start(input)
+	in.succeed("open", "null")
+	wantText(t, string(in.state), input)
+
+	// The host sends compact JSON, but a person may not.
+	var spaced bytes.Buffer
+	if err := json.Indent(&spaced, in.input, " ", "\t"); err != nil {
+		t.Fatal(err)
+	}
+	reply, err := in.program.Call(abi.ExportOnEvent, spaced.Bytes())
+	if err != nil || !bytes.Equal(reply.Output, in.reply.Output) {
+		t.Errorf("indented input gave %s, %v", reply.Output, err)
+	}
+}
+
+// The saga compares each number that the engine read with JavaScript's reading of its text.
+func testNumberValues(t *testing.T, in *instance) {
+	texts := strings.Fields("-0 9007199254740991 9007199254740992 -999999999999999999 9223372036854775808 1e30 -1E-3")
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 500 {
+		whole := random.Int64() >> random.IntN(64)
+		texts = append(texts, fmt.Sprint(-whole), fmt.Sprintf("%d.%d", whole>>30, random.Int64()>>random.IntN(64)))
+	}
+	input := fmt.Sprintf(`[[%s],["%s"]]`, strings.Join(texts, ","), strings.Join(texts, `","`))
+	if wrong := only(t, in.start(input), abi.KindComplete).Payload; string(wrong) != "[]" {
+		t.Errorf("misread: %s", wrong)
 	}
 }
 
@@ -134,9 +175,10 @@ func testMistakes(t *testing.T, in *instance) {
 		"fetch":      "fetch is not available in a saga; call the outside world with a step",
 		"setTimeout": "setTimeout is not available in a saga; wait with sleep()",
 		"property":   "TypeError: cannot read property 'b' of undefined",
+		"cycle":      "TypeError: circular reference",
 		"memory":     "out of memory",
 		"call":       overflow, "map": overflow, "sort": overflow, "bound": overflow, "getter": overflow,
-		"valueOf": overflow, "toString": overflow, "toJSON": overflow, "proxy": overflow, "generator": overflow, "async": overflow,
+		"number": overflow, "string": overflow, "toJSON": overflow, "proxy": overflow, "generator": overflow, "async": overflow,
 	} {
 		t.Run(which, func(t *testing.T) {
 			in.t, in.state = t, nil

@@ -31,12 +31,19 @@ const mistakes: Record<string, () => unknown> = {
   getter: () => Object.defineProperty({ x: 0 }, "x", { get: mistakes.getter }).x,
   toJSON: () => JSON.stringify({ toJSON: mistakes.toJSON }),
   proxy: () => new Proxy({ x: 0 }, { get: mistakes.proxy }).x,
-  valueOf: () => 1 * ({ valueOf: mistakes["valueOf"] } as never),
-  toString: () => `${{ toString: mistakes["toString"] } as unknown as string}`,
+  number: () => 1 * ({ valueOf: mistakes.number } as never),
+  string: () => `${{ toString: mistakes.string } as unknown as string}`,
   generator: () => [...endless()],
   async: async () => [await mistakes.async?.()],
+  cycle: () => readOnly(effect("write", cycle())),
   memory: () => Array.from({ length: 1000 }, () => new ArrayBuffer(1 << 20)),
 };
+
+function cycle(): unknown[] {
+  const list: unknown[] = [];
+  list.push({ list });
+  return list;
+}
 
 function* endless(): Generator<never> {
   yield* endless();
@@ -49,4 +56,31 @@ export const mistake = workflow({ name: "mistake" }, async (which: string) => {
 export const depth = workflow({ name: "depth" }, (levels: number) => {
   const count = (left: number): number => (left === 0 ? 0 : 1 + count(left - 1));
   return Promise.resolve(count(levels));
+});
+
+// What is not plain data must come out as JSON.stringify writes it.
+export const exotic = workflow({ name: "exotic" }, async () => {
+  class Point {
+    x = 1;
+  }
+  const value = {
+    gone: undefined,
+    numbers: [NaN, -Infinity, -0, 1e21, 0.1 + 0.2, Object(3), 2n ** 70n],
+    gaps: [undefined, () => {}, Symbol(), new Array(2)],
+    objects: [new Date(0), new Map(), new Point(), new Proxy([1], {}), { toJSON: () => [7n] }, {}],
+    '"\\\b\f\n\r\t\x1f\x7f\0': "\ud800 \udfff \ud7ff 😀",
+    method() {},
+    get computed() {
+      return true;
+    },
+  };
+  await readOnly(effect("write", value));
+  return JSON.stringify(value);
+});
+
+export const values = workflow({ name: "values" }, ([read, texts]: [unknown[], string[]]) => {
+  const isBig = (text: string) => /^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text));
+  return Promise.resolve(
+    texts.filter((text, i) => !Object.is(read[i], isBig(text) ? BigInt(text) : Number(text))),
+  );
 });
