@@ -49,11 +49,16 @@ func TestConcurrentCallsKeepApart(t *testing.T) {
 // The spinners never leave native code by themselves: they watch a byte that only the test sets.
 func TestSpinningCallsHoldUpNothing(t *testing.T) {
 	m := loadText(t, Options{Fuel: 1 << 60}, guest(`(import "wasi_snapshot_preview1" "sched_yield" (func $yield (result i32)))`,
-		`(if (local.get $length) (then (drop (call $yield)) (loop (br_if 0 (i32.eqz (i32.load8_u (i32.const 200)))))))`))
+		`(if (local.get $length) (then (drop (call $yield)) (loop (br_if 0 (i32.eqz (i32.load8_u (i32.const 200))))) (drop (call $yield))))`))
 	spinners := runtime.GOMAXPROCS(0) + 2
-	flags := make(chan *byte, spinners)
+	flags, stopped := make(chan *byte, spinners), make(chan struct{})
 	m.imports[0] = func(e *standin.Env, _ []uint64) error {
-		flags <- &e.Guest.Memory()[200]
+		if flag := &e.Guest.Memory()[200]; e.Elapsed == 0 {
+			e.Elapsed++
+			flags <- flag
+		} else {
+			<-stopped // Orders the test's write before the restore.
+		}
 		return nil
 	}
 	var group sync.WaitGroup
@@ -78,6 +83,7 @@ func TestSpinningCallsHoldUpNothing(t *testing.T) {
 	for _, stop := range stops {
 		*stop = 1
 	}
+	close(stopped)
 	group.Wait()
 	must(0, <-closed)
 }

@@ -91,14 +91,8 @@ func (d *Decoder) decodeImmediates(in *Instruction) {
 		in.Arg = r.index("local", len(f.Locals))
 	case GlobalGet, GlobalSet:
 		in.Arg = r.index("global", len(m.Globals))
-	case I32Const:
-		in.Arg = uint32(r.signed(32))
-	case I64Const:
-		r.signed(64)
-	case F32Const:
-		r.take(4)
-	case F64Const:
-		r.take(8)
+	case I32Const, I64Const, F32Const, F64Const:
+		in.Arg = r.literal(in.Op)
 	case Block, Loop, If:
 		d.decodeBlockType()
 		d.open = append(d.open, len(f.Code))

@@ -147,14 +147,8 @@ func (m *Module) parseMemory(r *reader) {
 func (m *Module) constant(r *reader) (value uint32) {
 	const extended = "a constant expression that is not a plain constant"
 	switch op := Op(r.byte()); op {
-	case I32Const:
-		value = uint32(r.signed(32))
-	case I64Const:
-		r.signed(64)
-	case F32Const:
-		r.take(4)
-	case F64Const:
-		r.take(8)
+	case I32Const, I64Const, F32Const, F64Const:
+		value = r.literal(op)
 	case RefNull:
 		r.valueType()
 	case RefFunc:

@@ -133,3 +133,18 @@ func (r *reader) valueTypes() string {
 	}
 	return string(types)
 }
+
+// literal reads the operand of a numeric const, and returns it if it is an i32.
+func (r *reader) literal(op Op) uint32 {
+	switch op {
+	case I32Const:
+		return uint32(r.signed(32))
+	case I64Const:
+		r.signed(64)
+	case F32Const:
+		r.take(4)
+	case F64Const:
+		r.take(8)
+	}
+	return 0
+}
