@@ -54,13 +54,14 @@ func setupCheck(flags *flag.FlagSet) action {
 	flags.IntVar(&options.Walks, "walks", sagatest.WalksDefault, "the `number` of random walks past the bound")
 	flags.Uint64Var(&options.Seed, "seed", 0, "the `number` that picks the random walks")
 	flags.BoolVar(&options.Graph, "graph", false, "print the paths as Mermaid; the report then goes to standard error")
+	fuel := flags.Uint64("fuel", abi.FuelDefault, "the `units` of fuel that a module's call may burn")
 	save := flags.String("save", "", "save each finding as a scenario in this `folder`")
 	asJSON := flags.Bool("json", false, "print the report as JSON, a line for each saga")
 	return func(ctx context.Context, operands []string) error {
-		if min(options.States, options.Depth, options.Walks) < 1 {
-			return usagef("--states, --depth and --walks must each be at least 1")
+		if min(options.States, options.Depth, options.Walks) < 1 || *fuel == 0 {
+			return usagef("--states, --depth, --walks and --fuel must each be at least 1")
 		}
-		library := suite.NewLibrary(host.Wazero)
+		library := suite.NewLibrary(host.Options{Fuel: *fuel})
 		defer library.Close()
 		erase := showCheckProgress(&options)
 		reports, err := library.Check(ctx, append(operands, ".")[0], pick, options)

@@ -114,7 +114,7 @@ func (r Report) Save(dir string) (files []string, err error) {
 	if len(r.Findings) == 0 {
 		return nil, nil
 	}
-	module, err := ModulePath(dir, r.path)
+	module, err := modulePath(dir, r.path)
 	if err = errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {
 		return nil, err
 	}
@@ -138,8 +138,8 @@ func (r Report) Save(dir string) (files []string, err error) {
 	return files, nil
 }
 
-// ModulePath spells a program's path as a scenario in dir must.
-func ModulePath(dir, program string) (string, error) {
+// modulePath spells a program's path as a scenario in dir must.
+func modulePath(dir, program string) (string, error) {
 	from, errFrom := filepath.Abs(dir)
 	to, errTo := filepath.Abs(program)
 	if relative, err := filepath.Rel(from, to); err == nil {

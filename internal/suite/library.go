@@ -43,12 +43,12 @@ type loaded struct {
 	err   error
 }
 
-// NewLibrary makes a library whose twins run on the given engine.
-func NewLibrary(twinEngine host.Engine) *Library {
-	cache := project.CacheDir()
+// NewLibrary makes a library. The engine in options is that of the twins alone.
+func NewLibrary(options host.Options) *Library {
+	options.CacheDir = project.CacheDir()
 	return &Library{
-		loader: program.NewLoader(host.Options{CacheDir: cache}),
-		twins:  program.NewLoader(host.Options{CacheDir: cache, Engine: twinEngine}),
+		loader: program.NewLoader(host.Options{CacheDir: options.CacheDir, Fuel: options.Fuel}),
+		twins:  program.NewLoader(options),
 		loaded: map[string]loaded{},
 	}
 }

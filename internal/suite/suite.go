@@ -87,7 +87,7 @@ func Open(path string, options Options) (*Suite, error) {
 			return nil, fmt.Errorf("none of the %d scenarios at %s matches %q; change the pattern", found, path, options.Run)
 		}
 	}
-	s.Library = NewLibrary(options.Engine)
+	s.Library = NewLibrary(host.Options{Engine: options.Engine})
 	return s, nil
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/wasaga-runtime/wasaga/host"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
 )
@@ -131,7 +132,7 @@ func TestAScenarioMigrates(t *testing.T) {
 }
 
 func TestAWorkflowIsCheckedWithNoScenario(t *testing.T) {
-	library := NewLibrary("")
+	library := NewLibrary(host.Options{})
 	defer library.Close()
 	report := must(library.Check(t.Context(), folder(t, "trip.yaml", trip), CheckOptions{}, sagatest.CheckOptions{}))[0]
 	if len(report.Findings) > 0 || report.Endings[saga.Completed] == 0 {
@@ -142,7 +143,7 @@ func TestAWorkflowIsCheckedWithNoScenario(t *testing.T) {
 func TestASavedFindingFailsUntilItIsMended(t *testing.T) {
 	const broken = "workflows: {w: {steps: [{name: a, command: a}, {name: b, command: b, read_only: true}]}}"
 	dir := folder(t, "w.yaml", broken)
-	library := NewLibrary("")
+	library := NewLibrary(host.Options{})
 	defer library.Close()
 	report := must(library.Check(t.Context(), dir, CheckOptions{}, sagatest.CheckOptions{}))[0]
 	elsewhere := t.TempDir()

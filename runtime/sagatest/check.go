@@ -23,6 +23,7 @@ const (
 	findingsMax      = 20        // More would be the same few mistakes.
 	frontierBytesMax = 128 << 20 // The instances that wait to be explored.
 	memoBytesMax     = 64 << 20  // Remembered answers of the program.
+	starvedMax       = 8         // Calls that run out of fuel: each takes a second or so.
 	guessesMax       = 32        // Events found by trying; each restarts the search.
 )
 
@@ -127,7 +128,7 @@ func Check(ctx context.Context, program abi.Program, options CheckOptions) (*Rep
 	world := newWorld(program, options)
 	for guesses := 0; ; guesses++ {
 		e := newExplorer(ctx, judge{program: remembered, world: world, invariants: invariants}, options)
-		e.mayGuess = guesses < guessesMax
+		e.memo, e.mayGuess = remembered, guesses < guessesMax
 		if e.search(); e.report.Bound != "" {
 			e.walk()
 		}

@@ -121,6 +121,23 @@ func TestCheckStops(t *testing.T) {
 	}
 }
 
+// spinner runs out of fuel on every undo.
+type spinner struct{ abi.Program }
+
+func (s spinner) Call(export string, input []byte) (abi.Reply, error) {
+	if export == abi.ExportCompensate {
+		return abi.Reply{}, &abi.Fault{Kind: abi.FaultFuel}
+	}
+	return s.Program.Call(export, input)
+}
+
+func TestAnEndlessLoopIsNotRunOnEveryPath(t *testing.T) {
+	report := must(Check(t.Context(), spinner{plantedModule(t)}, CheckOptions{Input: plantedInput("eight steps", true)}))
+	if !strings.Contains(report.Bound, "out of fuel") || report.Walks > 0 || len(report.Findings) == 0 {
+		t.Error(report)
+	}
+}
+
 func TestNamesStayTextInAGraph(t *testing.T) {
 	program := native{onEvent: table(map[string]string{"start ": effectItem(`"]-->x<b>`, abi.ReadOnly)})}
 	if graph := must(Check(t.Context(), program, CheckOptions{Graph: true})).Graph; strings.Contains(graph, "<b>") || !strings.Contains(graph, "#34;#93;--#62;x") {

@@ -103,7 +103,7 @@ func (r *recording) script(ref abi.Ref, history []saga.Entry) (*script.Script, e
 		if version == last.Version {
 			return ""
 		}
-		return fmt.Sprintf("%s-%.12s.wasm", ref.Name, version)
+		return fmt.Sprintf("versions/%s-%.12s.wasm", ref.Name, version)
 	}
 	stage := script.NewStage(ref)
 	for _, entry := range history {

@@ -2,6 +2,7 @@ package sagatest
 
 import (
 	"crypto/sha256"
+	"errors"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 )
@@ -13,6 +14,8 @@ type memo struct {
 	answers map[memoKey]memoAnswer
 	bytes   int
 	calls   int
+	// starved counts the calls that ran out of fuel.
+	starved int
 }
 
 type memoKey struct {
@@ -36,8 +39,10 @@ func (m *memo) Call(export string, input []byte) (abi.Reply, error) {
 		reply, err := m.Program.Call(export, input)
 		answer = memoAnswer{reply.Output, err}
 		m.answers[key], m.bytes, m.calls = answer, m.bytes+entryBytes+cap(reply.Output), m.calls+1
-		if err != nil {
-			m.bytes += len(err.Error())
+		if fault := (*abi.Fault)(nil); errors.As(err, &fault) {
+			if m.bytes += len(fault.Message); fault.Kind == abi.FaultFuel {
+				m.starved++
+			}
 		}
 	}
 	return abi.Reply{Output: answer.output}, answer.err

@@ -56,6 +56,7 @@ func (n *node) bytes() int {
 // explorer is one search, with one set of known events.
 type explorer struct {
 	judge
+	memo     *memo // The judge's program.
 	ctx      context.Context
 	options  CheckOptions
 	report   Report
@@ -159,6 +160,8 @@ func (e *explorer) bound(heldBytes int) string {
 		return fmt.Sprintf("%d states", e.options.States)
 	case e.report.Depth >= e.options.Depth:
 		return fmt.Sprintf("a depth of %d", e.options.Depth)
+	case e.memo.starved >= starvedMax:
+		return fmt.Sprintf("%d calls that ran out of fuel", starvedMax)
 	case heldBytes > frontierBytesMax:
 		return fmt.Sprintf("%d MiB of pending states", frontierBytesMax>>20)
 	}

@@ -19,7 +19,7 @@ const (
 func (e *explorer) walk() {
 	random := rand.New(rand.NewPCG(e.options.Seed, 0))
 	searched := len(e.found)
-	for e.report.Walks < e.options.Walks && !e.stopped() {
+	for e.report.Walks < e.options.Walks && e.memo.starved < starvedMax && !e.stopped() {
 		e.walkOnce(random)
 		e.report.Walks++
 		e.options.Progress(e.report.States, e.report.Walks)

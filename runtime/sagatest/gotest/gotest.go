@@ -42,7 +42,7 @@ func Run(t *testing.T, path string) {
 // with the scenarios beside it, and fails on a finding.
 func Check(t testing.TB, path string) {
 	t.Helper()
-	library := suite.NewLibrary(host.Wazero)
+	library := suite.NewLibrary(host.Options{})
 	defer library.Close()
 	reports, err := library.Check(t.Context(), path, suite.CheckOptions{}, sagatest.CheckOptions{})
 	if err != nil {

@@ -67,7 +67,7 @@ func TestMistakes(t *testing.T) {
 		"":                                     "the scenario is empty",
 		"version: 2\nnew: key":                 "f:1:10: the scenario's version is 2",
 		"inptu: 1":                             `unknown key "inptu"`,
-		"then: [suceed: a]":                    `f:1:8: unknown action "suceed"`,
+		"then: [succeeds: a]":                  `f:1:8: unknown action "succeeds"`,
 		"then: [7]":                            "an action is 7",
 		"then: [succeed]":                      "needs a step's name",
 		"then: [succeed: {a: 1}]":              "must be text",
