@@ -45,7 +45,7 @@ type sample struct {
 	Pair     [2]int           `json:"pair,omitempty"`
 	Embeds   embedding        `json:"embeds"`
 	Skipped  int              `json:"-"`
-	hidden   int
+	hidden   int              //nolint:unused // Input of that name must not reach it.
 }
 
 var (

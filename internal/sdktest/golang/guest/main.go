@@ -1,7 +1,11 @@
 // Command guest is straight-line code that runs as many steps as it is told.
 package main
 
-import "github.com/wasaga-runtime/wasaga/guest-sdk/go/saga"
+import (
+	"runtime"
+
+	"github.com/wasaga-runtime/wasaga/guest-sdk/go/saga"
+)
 
 type job struct {
 	Steps int `json:"steps"`
@@ -10,14 +14,11 @@ type job struct {
 	Data       any `json:"data"`
 }
 
-var (
-	echo    = saga.Effect[any, any]("echo")
-	garbage []byte
-)
+var echo = saga.Effect[any, any]("echo")
 
 func run(flow *saga.Flow, in job) (any, error) {
 	for range in.GarbageMiB {
-		garbage = make([]byte, 1<<20)
+		runtime.KeepAlive(make([]byte, 1<<20))
 	}
 	data := in.Data
 	for range in.Steps {
