@@ -30,7 +30,7 @@ function frames(stack: string): string[] {
 /** A value as `console.log` shows it. */
 export function show(value: unknown, seen: unknown[] = []): string {
   if (value instanceof Error) {
-    const lines = [String(value), ...frames(value.stack ?? "")];
+    const lines = [`${value.name}: ${value.message}`, ...frames(value.stack ?? "")];
     if (value.cause !== undefined && !seen.includes(value)) {
       lines.push(`caused by ${show(value.cause, [...seen, value])}`);
     }
