@@ -12,7 +12,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/wasmtest"
@@ -82,10 +81,11 @@ func TestGateAndCanary(t *testing.T) {
 		_, err := s.sagas.catalog.Deploy(ctx, service.Deploy{Name: name, Source: []byte(source)})
 		wantCode(t, err, service.Invalid, name)
 	}
+	s.deploy(service.Deploy{Name: "greet", Source: []byte(greet("one") + "# It has no history of its own.\n")})
 	changed := service.Deploy{Name: "greet", Source: []byte(strings.Replace(greet("one"), "say.hello", "say.goodbye", 1)), Canary: 30}
 	_, err := s.sagas.catalog.Deploy(ctx, changed)
 	wantCode(t, err, service.Conflict, "say.goodbye")
-	if gate, ok := errors.AsType[*service.GateError](err); !ok || gate.Saga != first.Ref || len(must(s.sagas.shelf.Keys(ctx, "catalog/source/"))) != 1 {
+	if gate, ok := errors.AsType[*service.GateError](err); !ok || gate.Saga != first.Ref || len(must(s.sagas.shelf.Keys(ctx, "catalog/source/"))) != 2 {
 		t.Fatalf("got %#v, or a refused file was stored", err)
 	}
 
@@ -110,6 +110,7 @@ func TestGateAndCanary(t *testing.T) {
 	if module := must(s.sagas.catalog.SetCanary(ctx, "", "greet", "", 100)); module.Canary != "" || share("c") != 200 {
 		t.Errorf("after the promotion: %+v", module)
 	}
+	s.deploy(service.Deploy{Name: "greet", Source: append(changed.Source, "# That difference was accepted.\n"...)})
 }
 
 // relay is a module that waits at its start and completes on any event.
@@ -131,9 +132,8 @@ func relay(t testing.TB) (edition func(int) []byte) {
 }
 
 // churn deploys editions while clients take instances from start to end.
-func churn(s *server, edition func(int) []byte, from, to int) (versions int) {
+func churn(s *server, edition func(int) []byte, from, to int) {
 	var done atomic.Bool
-	var finished atomic.Int64
 	var seen sync.Map
 	var clients sync.WaitGroup
 	for client := range 4 {
@@ -145,7 +145,7 @@ func churn(s *server, edition func(int) []byte, from, to int) (versions int) {
 				if err == nil {
 					ended, err = s.submit(ref, saga.Input{Kind: saga.InputEvent, Name: "go"})
 				}
-				if finished.Add(1); err != nil || started.Status != saga.Executing || ended.Status != saga.Completed || ended.Version != started.Version {
+				if err != nil || started.Status != saga.Executing || ended.Status != saga.Completed || ended.Version != started.Version {
 					s.t.Errorf("%v: %v, %+v", ref, err, ended)
 					done.Store(true)
 					return
@@ -157,14 +157,15 @@ func churn(s *server, edition func(int) []byte, from, to int) (versions int) {
 	defer clients.Wait()
 	defer done.Store(true)
 	for n := from; n < to; n++ {
-		s.deploy(service.Deploy{Name: "relay", Source: edition(n)})
-		check(s.t, s.sagas.catalog.Prune(context.Background()))
-		for goal := finished.Load() + 8; finished.Load() < goal && !done.Load(); {
-			time.Sleep(time.Millisecond)
+		version := s.deploy(service.Deploy{Name: "relay", Source: edition(n)}).Version
+		if n%20 == 0 {
+			check(s.t, s.sagas.catalog.Prune(context.Background()))
 		}
+		bustest.Eventually(s.t, "the version has run an instance", func() bool {
+			_, ran := seen.Load(version)
+			return ran || done.Load()
+		})
 	}
-	seen.Range(func(_, _ any) bool { versions++; return true })
-	return versions
 }
 
 func TestTwoHundredDeploysUnderLoad(t *testing.T) {
@@ -172,9 +173,7 @@ func TestTwoHundredDeploysUnderLoad(t *testing.T) {
 	s, edition := newSite(t, "").serve(), relay(t)
 	s.deploy(service.Deploy{Name: "relay", Source: edition(0)})
 	pinned := s.begin(abi.Ref{Name: "relay", ID: "pinned"}, "7")
-	if used := churn(s, edition, 1, 201); used < 200 {
-		t.Errorf("only %d versions ran an instance", used)
-	}
+	churn(s, edition, 1, 201)
 	check(t, s.sagas.catalog.Prune(t.Context()))
 	if stored := must(s.sagas.shelf.Keys(t.Context(), "catalog/source/")); len(stored) != catalog.VersionsKept+1 {
 		t.Errorf("%d files are stored", len(stored))

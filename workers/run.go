@@ -64,7 +64,9 @@ func (n *node) run(ctx context.Context) error {
 	if err := n.start(context.WithoutCancel(ctx)); err != nil {
 		return err
 	}
-	n.announce()
+	if n.intake.Err() == nil {
+		n.announce()
+	}
 	for {
 		select {
 		case <-n.options.Reload:

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
@@ -219,6 +221,31 @@ func TestRewoundStreamLosesNoNewEvent(t *testing.T) {
 	s.stop()
 }
 
+func TestForeignStreamIsUsedAsItIs(t *testing.T) {
+	t.Parallel()
+	outside := bustest.Broker(t)
+	b := must(bus.Connect(outside.Client()))
+	defer b.Close()
+	stream := must(b.JS.CreateStream(t.Context(), jetstream.StreamConfig{
+		Name: wire.StreamAggregates, Subjects: []string{"tenant.*.aggregate.>"}, Retention: jetstream.InterestPolicy,
+	}))
+	before := stream.CachedInfo().Config
+	site := orderSite(t, "tenants: {acme: {}}\nnats: {url: \""+outside.URL()+"\"}\n")
+	site.serve().stop()
+	for _, tenant := range []string{"acme", "new"} {
+		must(b.JS.Publish(t.Context(), "tenant."+tenant+".aggregate.Order.a.dotted.id", event("e", "Placed", "a")))
+	}
+	s := site.serve()
+	for _, tenant := range []string{"acme", "new"} {
+		s.await(abi.Ref{Tenant: tenant, Name: "order", ID: "a"}, saga.Executing)
+	}
+	bustest.Eventually(t, "it is ready", func() bool { return s.Ready().OK })
+	if after := must(stream.Info(t.Context())).Config; !reflect.DeepEqual(before, after) {
+		t.Errorf("the stream became %+v", after)
+	}
+	s.stop()
+}
+
 func TestStuckInstanceHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	s := orderSite(t, "").serve()
@@ -227,7 +254,7 @@ func TestStuckInstanceHoldsUpNoOther(t *testing.T) {
 	must(s.submit(order("stuck"), saga.Input{Kind: saga.InputPause}))
 	// Large events fill its inbox and then the feed's window, by size.
 	filler := strings.Repeat("x", 700<<10)
-	for i := range 125 {
+	for i := range 120 {
 		must(s.bus.JS.Publish(t.Context(), "aggregate.Order.x", fmt.Appendf(nil, `{"event_id":"%d","event_type":"Paid","payload":{"order":"stuck","filler":%q}}`, i, filler)))
 	}
 	publish(s.bus, "Placed", "other")

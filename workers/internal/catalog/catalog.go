@@ -20,6 +20,9 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
 
+// deploysMax are compiled at a time, so that transitions keep most of the processor.
+const deploysMax = 2
+
 // Options configure [New].
 type Options struct {
 	Loader *program.Loader
@@ -35,6 +38,7 @@ type Catalog struct {
 	files   files
 	shelf   service.Shelf
 	sagas   service.Service
+	deploys chan struct{}
 
 	index atomic.Pointer[index]
 	// writing orders all reads and writes of the stored index, of which encoded is the latest.
@@ -63,7 +67,7 @@ var _ service.Modules = (*Catalog)(nil)
 // New makes an empty catalog. It can [Catalog.Prepare] at once; all else needs [Catalog.Open].
 func New(options Options) *Catalog {
 	options.Log = cmp.Or(options.Log, slog.Default())
-	c := &Catalog{options: options, leases: map[leaseKey]int{}, removing: map[versionKey]chan struct{}{}}
+	c := &Catalog{options: options, deploys: make(chan struct{}, deploysMax), leases: map[leaseKey]int{}, removing: map[versionKey]chan struct{}{}}
 	c.files = files{loader: options.Loader, log: options.Log, loaded: map[string]*file{}}
 	c.index.Store(&index{})
 	return c

@@ -17,6 +17,12 @@ func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deploye
 	if err := cmp.Or(abi.CheckTenant(d.Tenant), abi.CheckName("the saga's name", d.Name)); err != nil {
 		return done, service.Errorf(service.Invalid, "%v", err)
 	}
+	select {
+	case c.deploys <- struct{}{}:
+		defer func() { <-c.deploys }()
+	case <-ctx.Done():
+		return done, ctx.Err()
+	}
 	f, err := c.files.acquire(ctx, done.Version, given(d.Name, d.Source))
 	if err != nil {
 		return done, service.Errorf(service.Invalid, "%v", err)
@@ -30,12 +36,15 @@ func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deploye
 		done.Warnings = append(done.Warnings, warning.String())
 	}
 	if l := c.index.Load().find(d.Tenant, d.Name); !d.Force && l != nil && l.Current != "" && l.Current != done.Version {
-		if done.Replayed, err = c.gate(ctx, candidate, service.Query{Tenant: d.Tenant, Name: d.Name, Version: l.Current}); err != nil {
+		if done.Replayed, err = c.gate(ctx, candidate, service.Query{Tenant: d.Tenant, Name: d.Name}, l.Current); err != nil {
 			return done, err
 		}
 	}
 	err = c.update(ctx, func(x index) error {
 		l := x.own(d.Tenant, d.Name)
+		if len(l.Versions) == 0 && len(x[d.Tenant]) > SagasMax {
+			return service.Errorf(service.Conflict, "the tenant has %d sagas, which is the limit; deploy under a name that it has", SagasMax)
+		}
 		was := *l
 		if err := cmp.Or(l.add(f.describe(d.Name, d.Source, d.Actor)), l.route(f.hash, cmp.Or(d.Canary, 100))); err != nil {
 			return err

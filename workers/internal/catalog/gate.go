@@ -19,7 +19,7 @@ const (
 )
 
 // gate replays recent histories on the candidate, and returns how many.
-func (c *Catalog) gate(ctx context.Context, candidate abi.Program, recent service.Query) (replayed int, err error) {
+func (c *Catalog) gate(ctx context.Context, candidate abi.Program, recent service.Query, current string) (replayed int, err error) {
 	rollbacks := recent
 	recent.Limit = gateRecent
 	rollbacks.Limit, rollbacks.Statuses = gateRollbacks, []saga.Status{saga.Compensating, saga.Compensated, saga.CompensationFailed}
@@ -34,7 +34,7 @@ func (c *Catalog) gate(ctx context.Context, candidate abi.Program, recent servic
 				continue
 			}
 			seen[summary.ID] = true
-			ran, err := c.replay(ctx, candidate, abi.Ref{Tenant: query.Tenant, Name: query.Name, ID: summary.ID})
+			ran, err := c.replay(ctx, candidate, abi.Ref{Tenant: query.Tenant, Name: query.Name, ID: summary.ID}, current)
 			if err != nil {
 				return replayed, err
 			}
@@ -46,7 +46,7 @@ func (c *Catalog) gate(ctx context.Context, candidate abi.Program, recent servic
 	return replayed, ctx.Err()
 }
 
-func (c *Catalog) replay(ctx context.Context, candidate abi.Program, ref abi.Ref) (ran bool, err error) {
+func (c *Catalog) replay(ctx context.Context, candidate abi.Program, ref abi.Ref, current string) (ran bool, err error) {
 	history, err := c.sagas.History(ctx, ref, 0, gateEntries)
 	if err != nil && service.CodeOf(err) != service.NotFound {
 		return false, err
@@ -55,8 +55,15 @@ func (c *Catalog) replay(ctx context.Context, candidate abi.Program, ref abi.Ref
 		return false, nil // Retention has taken its beginning.
 	}
 	verdict, err := sagatest.Replay(candidate, ref, history.Items)
-	if err == nil && verdict.Difference != nil {
-		err = &service.GateError{Saga: ref, Difference: verdict.Difference}
+	if err != nil || verdict.Difference == nil {
+		return true, err
 	}
-	return true, err
+	// A history of an older version counts only as far as the current one agrees with it.
+	if lease, err := c.Acquire(ctx, ref, current); err == nil {
+		defer lease.Release()
+		if accepted, err := sagatest.Replay(lease.Program, ref, history.Items); err == nil && accepted.Difference != nil && accepted.Difference.Seq <= verdict.Difference.Seq {
+			return true, nil
+		}
+	}
+	return true, &service.GateError{Saga: ref, Difference: verdict.Difference}
 }

@@ -20,7 +20,9 @@ const (
 	// VersionsKept is how many of a saga's newest versions stay though nothing uses them.
 	VersionsKept = 10
 	// VersionsMax bounds the index when old versions all have instances.
-	VersionsMax     = 1000
+	VersionsMax = 1000
+	// SagasMax bounds it for a tenant that deploys under ever new names.
+	SagasMax        = 1000
 	prefixDigitsMin = 6
 )
 

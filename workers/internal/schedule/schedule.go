@@ -151,7 +151,7 @@ func (r *Runner) advance(ctx context.Context, s *Schedule, began time.Time) (tim
 			m.Through = missed[0].Add(-time.Nanosecond)
 		}
 	}
-	for tick := s.Ticks(m.Through); err == nil && !tick.IsZero() && !tick.After(now); tick = s.Ticks(tick) {
+	for tick := s.Ticks(m.Through); err == nil && ctx.Err() == nil && !tick.IsZero() && !tick.After(now); tick = s.Ticks(tick) {
 		if err = r.fire(ctx, s, tick); err == nil {
 			m.Through = tick
 		}

@@ -21,7 +21,10 @@ const (
 	// ackWait is so long that nothing comes twice: a lost message shows as a gap,
 	// and the consumer is then made again from the checkpoint.
 	ackWait = 7 * 24 * time.Hour
+	// standInSuffix can't end another consumer's name, as "+" would be encoded there.
+	standInSuffix = "+"
 
+	pullWait        = 10 * time.Second
 	saveInterval    = 500 * time.Millisecond
 	inspectInterval = 3 * time.Second
 	saveWait        = 5 * time.Second
@@ -83,6 +86,7 @@ type session struct {
 	consumer   jetstream.Consumer
 	created    int64 // The stream's.
 	born       time.Time
+	interest   bool // The stream keeps only what a consumer waits for.
 	reconnects uint64
 	window     *window
 	received   atomic.Uint64
@@ -97,7 +101,8 @@ func (f *feed) read(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	messages, err := s.consumer.Messages(jetstream.PullMaxMessages(prefetch), jetstream.PullExpiry(10*time.Second))
+	messages, err := s.consumer.Messages(jetstream.PullMaxMessages(prefetch), jetstream.PullExpiry(pullWait),
+		jetstream.WithMessagesErrOnMissingHeartbeat(false)) // A full window hears no heartbeat; inspect finds real trouble.
 	if err != nil {
 		return err
 	}
@@ -130,6 +135,7 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 		return nil, err
 	}
 	info := s.stream.CachedInfo()
+	s.interest = info.Config.Retention == jetstream.InterestPolicy
 	config := jetstream.ConsumerConfig{
 		Durable: f.key.consumer(), FilterSubjects: f.subjects, HeadersOnly: f.key.scouts(),
 		AckPolicy: jetstream.AckExplicitPolicy, AckWait: ackWait, MaxAckPending: 2 * heldMax,
@@ -149,11 +155,8 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 	case at.sequence+1 < info.State.FirstSeq:
 		f.log.Warn("the stream dropped messages before this trigger read them; raise its limits", "from", at.sequence+1, "to", info.State.FirstSeq-1)
 	}
-	if err := s.stream.DeleteConsumer(ctx, config.Durable); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
-		return nil, fmt.Errorf("replace the consumer %s: %w", config.Durable, err)
-	}
-	if s.consumer, err = s.stream.CreateConsumer(ctx, config); err != nil {
-		return nil, fmt.Errorf("create the consumer %s: %w", config.Durable, err)
+	if s.consumer, err = replaceConsumer(ctx, s.stream, config); err != nil {
+		return nil, fmt.Errorf("make the consumer %s: %w", config.Durable, err)
 	}
 	s.created, s.born, s.window = info.Created.UnixNano(), s.consumer.CachedInfo().Created, newWindow(f, at)
 	// The stream may have been replaced since it was looked at.
@@ -161,6 +164,29 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 		err = errRestart
 	}
 	return s, err
+}
+
+func replaceConsumer(ctx context.Context, stream jetstream.Stream, config jetstream.ConsumerConfig) (consumer jetstream.Consumer, err error) {
+	switch stream.CachedInfo().Config.Retention {
+	case jetstream.WorkQueuePolicy:
+		return nil, errors.New("the stream is a work queue, from which a trigger would take others' events; give it limits or interest retention")
+	case jetstream.InterestPolicy:
+		// Such a stream drops what no consumer waits for, so another stands in meanwhile.
+		standIn := config
+		standIn.Durable += standInSuffix
+		if _, err := stream.CreateConsumer(ctx, standIn); err != nil && !errors.Is(err, jetstream.ErrConsumerExists) {
+			return nil, err
+		}
+		defer func() {
+			if err == nil {
+				err = stream.DeleteConsumer(ctx, standIn.Durable)
+			}
+		}()
+	}
+	if err := stream.DeleteConsumer(ctx, config.Durable); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return nil, err
+	}
+	return stream.CreateConsumer(ctx, config)
 }
 
 func (s *session) reconnected() bool { return s.Bus.Conn.Stats().Reconnects != s.reconnects }

@@ -2,9 +2,12 @@ package trigger
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
@@ -37,7 +40,22 @@ func (s *session) scout(ctx context.Context, m *message) ([]task, error) {
 		if err := s.place(ctx, key, func() (position, error) { return s.window.floor(), nil }); err != nil {
 			return nil, err
 		}
+		if err := s.awaitConsumer(ctx, key); err != nil {
+			return nil, err
+		}
 	}
 	s.scouted[token] = true
 	return nil, nil
+}
+
+// awaitConsumer waits for a new tenant's consumer on a stream with interest retention,
+// where the lookout's acknowledgement would otherwise delete the message.
+func (s *session) awaitConsumer(ctx context.Context, key feedKey) error {
+	for s.interest && len(s.routesOf(key)) > 0 {
+		_, err := s.stream.Consumer(ctx, key.consumer())
+		if !errors.Is(err, jetstream.ErrConsumerNotFound) || !sleep(ctx, reopenWaitMin) {
+			return err
+		}
+	}
+	return nil
 }

@@ -70,7 +70,7 @@ func (w *window) attempt(ctx context.Context, j job, waited time.Duration) error
 	case err == nil || ctx.Err() != nil:
 		return err
 	case service.Permanent(err):
-	case (waited > stuckWait || w.crowded()) && w.stuck(ctx, j, err, waited):
+	case (time.Since(j.taken) > stuckWait || w.crowded()) && w.stuck(ctx, j, err, waited):
 		err = fmt.Errorf("the instance could not take the event, which was set aside so that others go on: %w", err)
 	default:
 		return err

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -19,6 +20,9 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
+
+// attachWait is how long Sync waits for the first try of new feeds.
+const attachWait = 5 * time.Second
 
 // Catalog says which sagas a tenant has, and what triggers them.
 type Catalog interface {
@@ -120,6 +124,13 @@ func (t *Triggers) Sync(ctx context.Context) error {
 	for _, text := range listed {
 		if key := parseShelfKey(text); !wanted[key] {
 			errs = append(errs, t.forget(ctx, key))
+		}
+	}
+	// A stream with interest retention keeps an event only once the consumer exists.
+	deadline := time.Now().Add(attachWait)
+	for _, f := range t.feeds {
+		for f.trouble.Load() == &errStarting && time.Now().Before(deadline) {
+			time.Sleep(time.Millisecond)
 		}
 	}
 	return errors.Join(errs...)

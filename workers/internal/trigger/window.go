@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"context"
 	"sync"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -37,6 +38,7 @@ type held struct {
 	delivery jetstream.Msg
 	// before is the checkpoint while this is the oldest message held.
 	before  position
+	taken   time.Time
 	element *list.Element
 	open    int // Its jobs that are not done.
 }
@@ -109,7 +111,7 @@ func (w *window) add(ctx context.Context, m *message, delivery jetstream.Msg, at
 		_ = delivery.Ack() // The checkpoint, not the acknowledgement, says what is read again.
 		return
 	}
-	h := &held{message: m, delivery: delivery, before: before, open: len(tasks)}
+	h := &held{message: m, delivery: delivery, before: before, taken: time.Now(), open: len(tasks)}
 	h.element, w.bytes = w.held.PushBack(h), w.bytes+len(m.data)
 	for _, t := range tasks {
 		id := t.request.Ref.ID // Refusals share the lane without an id.
