@@ -3,6 +3,7 @@ package executor
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,13 +34,14 @@ func (e *Executor) discover() {
 		e.mu.Lock()
 		routes := e.table.routes
 		e.mu.Unlock()
-		deaf := make(chan struct{}, len(wire.KindEffect.Filters()))
+		filters := tenantFilters(routes)
+		deaf := make(chan struct{}, len(filters))
 		var ears []*nats.Subscription
 		started := time.Now()
 		rest := scanWaitMin
 		if len(routes) > 0 {
 			e.openNamed(routes)
-			ears = e.overhear(deaf)
+			ears = e.overhear(filters, deaf)
 			err := e.scan()
 			if err == nil {
 				rest = max(rest, scanCostFactor*time.Since(started))
@@ -81,9 +83,21 @@ func (e *Executor) openNamed(routes []*route) {
 	}
 }
 
+// tenantFilters match the commands of the tenants that have routes, and no others'.
+func tenantFilters(routes []*route) (filters []string) {
+	for _, r := range routes {
+		if r.Tenant == AnyTenant {
+			return wire.KindEffect.Filters()
+		}
+		filters = append(filters, wire.Prefix(r.Tenant)+string(wire.KindEffect)+".*.*")
+	}
+	slices.Sort(filters)
+	return slices.Compact(filters)
+}
+
 // overhear drops errors, since the scan finds the same commands a little later.
-func (e *Executor) overhear(deaf chan<- struct{}) (ears []*nats.Subscription) {
-	for _, filter := range wire.KindEffect.Filters() {
+func (e *Executor) overhear(filters []string, deaf chan<- struct{}) (ears []*nats.Subscription) {
+	for _, filter := range filters {
 		if !e.bus.Carries(wire.StreamCommands, filter) {
 			continue
 		}

@@ -23,7 +23,7 @@ func TestCheckNamesTheLineAndCauseButNoSecret(t *testing.T) {
 		`e: {burst: 2, ` + url + `}`:                      "together with a rate",
 		`e: {retry: {initial: 2s, max: 1s}, ` + url + `}`: "longer than retry.max",
 
-		`e: {http: {url: "http://u:hunter2%zz@h/"}}`:                      "URL is not valid",
+		`e: {http: {url: "http://u:hunter2%zz@h/"}}`:                       "URL is not valid",
 		`e: {http: {url: "file:///hunter2"}}`:                              "URL is not valid",
 		`e: {http: {url: "http://{{payload.host}}/"}}`:                     "in its host",
 		`e: {http: {url: "http://h:80{{payload.x}}"}}`:                     "in its host",
