@@ -1,0 +1,4 @@
+input: {name: Ada}
+then:
+  - {succeed: greet, output: {greeting: "Hello, Ada"}}
+  - expect: COMPLETED
