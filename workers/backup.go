@@ -20,7 +20,7 @@ import (
 const restoredMarker = "restored"
 
 // Backup implements [service.Node].
-func (n *node) Backup(_ context.Context, w io.Writer) error {
+func (n *node) Backup(ctx context.Context, w io.Writer) error {
 	if n.sagas == nil {
 		return errNoStore
 	}
@@ -28,6 +28,9 @@ func (n *node) Backup(_ context.Context, w io.Writer) error {
 		return service.Errorf(service.Busy, "a backup is under way; ask again when it has ended")
 	}
 	defer n.sagas.backingUp.Unlock()
+	if n.sagas.cluster != nil {
+		return n.sagas.cluster.Backup(ctx, w)
+	}
 	_, err := n.sagas.store.Backup(w)
 	return store.Explain(err)
 }

@@ -39,6 +39,7 @@ type node struct {
 
 	level   slog.LevelVar
 	log     *slog.Logger
+	backlog *telemetry.Backlog
 	metrics *telemetry.Metrics
 	tracer  *telemetry.Tracer // Nil without an endpoint.
 
@@ -50,6 +51,7 @@ type node struct {
 	server     *http.Server
 	addresses  Addresses
 	serveErr   chan error
+	failed     chan error
 
 	// intake ends when draining begins, and with it the jobs.
 	intake    context.Context
@@ -71,14 +73,15 @@ func newNode(options Options, mode service.Mode) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if m.Cluster != nil && mode != service.ModeEffect {
-		return nil, errors.New(`this build runs one node only; remove "cluster" from the manifest`)
-	}
-	n := &node{options: options, mode: mode, startedAt: time.Now(), first: m, serveErr: make(chan error, 1)}
+	n := &node{options: options, mode: mode, startedAt: time.Now(), first: m, serveErr: make(chan error, 1), failed: make(chan error, 1)}
 	n.intake, n.endIntake = context.WithCancel(context.Background())
 	n.current.Store(&settings{m, m.Access()})
 	n.level.Set(m.Log.Level)
-	n.log = telemetry.NewLogger(options.Log, m.Log.Format, &n.level)
+	n.backlog = telemetry.NewBacklog(options.Log, func(lines int) {
+		n.log.Error("log lines were dropped, because their reader fell behind", "lines", lines)
+	})
+	n.onClose(n.backlog.Flush)
+	n.log = telemetry.NewLogger(n.backlog, m.Log.Format, &n.level)
 	n.metrics = telemetry.NewMetrics(n.measure)
 	return n, nil
 }
@@ -114,7 +117,7 @@ func (n *node) start(ctx context.Context) error {
 			n.ensureStreams(ctx, &streamState{})
 		}
 	} else if err = n.startSagas(ctx); err == nil {
-		handlers.Sagas, handlers.Modules = intakeGate{n.sagas.service, n.intake}, n.sagas.catalog
+		handlers.Sagas, handlers.Modules = n.public()
 	}
 	if err != nil {
 		return err
@@ -139,8 +142,9 @@ func (n *node) start(ctx context.Context) error {
 
 // announce logs the addresses at any level, since a port of 0 can't be known otherwise.
 func (n *node) announce() {
-	telemetry.NewLogger(n.options.Log, n.first.Log.Format, slog.LevelInfo).
+	telemetry.NewLogger(n.backlog, n.first.Log.Format, slog.LevelInfo).
 		Info("ready", "http", n.addresses.HTTP, "nats", n.addresses.NATS, "mode", n.mode, "took", time.Since(n.startedAt).Round(time.Millisecond).String())
+	n.backlog.Flush()
 	if n.options.OnReady != nil {
 		n.options.OnReady(n.addresses)
 	}
@@ -181,7 +185,9 @@ func (n *node) Drain() { n.endIntake() }
 func (n *node) finish() {
 	n.log.Info("draining")
 	n.jobs.Wait()
-	if n.sagas != nil {
+	if n.sagas != nil && n.sagas.cluster != nil {
+		n.handOver()
+	} else if n.sagas != nil {
 		n.sagas.stopSingletons()
 	}
 	if n.effects != nil {
@@ -194,10 +200,10 @@ func (n *node) finish() {
 	}
 	if n.sagas != nil {
 		n.sagas.results.Close()
-		n.sagas.engine.ReleaseWaiters()
+		n.sagas.keeper.ReleaseWaiters()
 	}
 	n.lastStep("answer the last requests", n.server.Shutdown)
-	if n.sagas != nil {
+	if n.sagas != nil && n.sagas.engine != nil {
 		n.lastStep("flush the outbox, which goes out after the next start", n.sagas.engine.Flush)
 	}
 	n.log.Info("stopped")

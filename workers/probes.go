@@ -38,8 +38,10 @@ func verdict(parts map[string]error) service.Checks {
 
 func (n *node) health() map[string]error {
 	parts := map[string]error{"nats": n.natsErr()}
-	if n.sagas != nil {
-		parts["store"] = n.sagas.store.Err()
+	if w := n.sagas; w != nil && w.cluster != nil {
+		parts["store"], parts["cluster"] = w.cluster.StoreErr(), w.cluster.Err()
+	} else if w != nil {
+		parts["store"] = w.store.Err()
 	}
 	return parts
 }
@@ -54,7 +56,7 @@ func (n *node) Ready() service.Checks {
 		parts["intake"] = errors.New("draining")
 	}
 	if n.sagas != nil {
-		parts["store"], parts["consumers"] = cmp.Or(parts["store"], n.sagas.engine.Room()), n.consumersErr()
+		parts["store"], parts["consumers"] = cmp.Or(parts["store"], n.sagas.keeper.Room()), n.consumersErr()
 	}
 	return verdict(parts)
 }
@@ -130,11 +132,14 @@ func (n *node) name() string {
 }
 
 // Cluster implements [service.Node].
-func (n *node) Cluster(context.Context) (service.ClusterStatus, error) {
+func (n *node) Cluster(ctx context.Context) (service.ClusterStatus, error) {
+	if n.sagas != nil && n.sagas.cluster != nil {
+		return n.sagas.cluster.Status(ctx)
+	}
 	status := service.ClusterStatus{Partitions: []service.PartitionStatus{}}
 	if n.sagas != nil {
 		for i := range n.sagas.store.Partitions() {
-			status.Partitions = append(status.Partitions, service.PartitionStatus{Partition: i, Owner: n.name()})
+			status.Partitions = append(status.Partitions, service.PartitionStatus{Partition: i, Owner: n.name(), Serving: true})
 		}
 	}
 	status.Nodes = []service.NodeStatus{{Name: n.name(), Draining: n.intake.Err() != nil, Partitions: len(status.Partitions)}}
@@ -146,10 +151,13 @@ func (n *node) measure(ctx context.Context) telemetry.State {
 	if n.effects != nil {
 		state.EffectsInFlight = n.effects.InFlight()
 	}
-	if w := n.sagas; w != nil {
+	if w := n.sagas; w != nil && w.cluster != nil {
+		usage := w.cluster.Usage()
+		state.Store, state.Counts, state.Partitions, state.VersionsLoaded = &usage, w.cluster.OwnCounts(), w.cluster.Owned(), w.catalog.Loaded()
+	} else if w != nil {
 		usage, err := w.store.Usage()
 		if err == nil {
-			state.Store = &usage
+			state.Store, state.Partitions = &usage, w.store.Partitions()
 			state.Counts, err = w.store.Counts()
 		}
 		if state.VersionsLoaded = w.catalog.Loaded(); err != nil {

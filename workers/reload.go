@@ -13,7 +13,7 @@ import (
 
 // restartKeys are the manifest's keys that a reload leaves as they were. So is
 // tls where it comes or goes; a new certificate is taken up.
-var restartKeys = []string{"listen", "data", "store", "nats", "cluster", "sandbox", "log.format", "tracing", "pprof"}
+var restartKeys = []string{"listen", "data", "store", "nats", "cluster.node", "cluster.group", "cluster.replicas", "cluster.snapshot_after", "sandbox", "log.format", "tracing", "pprof"}
 
 // Reload implements [service.Node].
 func (n *node) Reload(ctx context.Context) (service.Reloaded, error) {
@@ -51,7 +51,11 @@ func (n *node) reload(ctx context.Context) (done service.Reloaded, err error) {
 		return done, service.Errorf(service.Invalid, "%v", err)
 	}
 	if plan != nil {
-		if done.Deployed, err = plan.Apply(ctx); err != nil {
+		if err = n.place(ctx, m); err == nil {
+			done.Deployed, err = plan.Apply(ctx)
+		}
+		if err != nil {
+			_ = n.place(ctx, old) // If NATS is down, the new one was not stored either.
 			if n.effects != nil {
 				_ = n.effects.Configure(old.Dir(), old.Providers()) // These were in force a moment ago.
 			}
@@ -64,7 +68,9 @@ func (n *node) reload(ctx context.Context) (done service.Reloaded, err error) {
 	n.current.Store(&settings{m, m.Access()})
 	n.level.Set(m.Log.Level)
 	if plan != nil {
-		n.configureSagas(ctx, m, plan)
+		if n.configureSagas(ctx, m, plan); n.sagas.cluster != nil {
+			n.sagas.cluster.Spread(ctx)
+		}
 	}
 	needsRestart := func(key string) bool {
 		return slices.Contains(restartKeys, key) || key == "tls" && (m.TLS == nil) != (n.first.TLS == nil)

@@ -17,6 +17,13 @@ func (n *node) Replay(ctx context.Context, request service.Replay) (service.Repl
 	if n.sagas == nil {
 		return service.Replayed{}, errNoStore
 	}
+	if n.sagas.cluster != nil {
+		return n.sagas.cluster.Replay(ctx, request)
+	}
+	return n.replayHere(ctx, request)
+}
+
+func (n *node) replayHere(ctx context.Context, request service.Replay) (service.Replayed, error) {
 	horizon, err := n.sagas.dedupeHorizon(ctx, n.current.Load().Policy().Retention.Dedupe)
 	if err != nil {
 		return service.Replayed{}, err

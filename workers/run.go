@@ -75,6 +75,10 @@ func (n *node) run(ctx context.Context) error {
 			n.Drain()
 			n.finish()
 			return fmt.Errorf("serve HTTP: %w", err)
+		case err := <-n.failed:
+			n.Drain()
+			n.finish()
+			return err
 		case <-n.intake.Done():
 			n.finish()
 			return nil

@@ -12,6 +12,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/internal/program"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/catalog"
+	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/manifest"
 	"github.com/wasaga-runtime/wasaga/workers/internal/results"
@@ -23,11 +24,14 @@ import (
 
 // sagaWorker is the half of a node that keeps sagas.
 type sagaWorker struct {
-	store  *store.Store
-	engine *engine.Engine
-	// All that follows reaches the two above through service and shelf alone.
-	service service.Service
-	shelf   service.Shelf
+	// A node has a store and an engine, or else a cluster.
+	store   *store.Store
+	engine  *engine.Engine
+	cluster *cluster.Cluster
+	// All that follows reaches those through these alone.
+	keeper              keeper
+	service             service.Service
+	shelf, catalogShelf service.Shelf
 
 	catalog   *catalog.Catalog
 	tenants   *tenants
@@ -77,12 +81,14 @@ func (n *node) startSagas(ctx context.Context) error {
 	running, stop := context.WithCancel(ctx)
 	var background sync.WaitGroup
 	n.onClose(func() {
-		w.stopSingletons()
+		if w.cluster == nil { // A cluster stops them itself.
+			w.stopSingletons()
+		}
 		w.results.Close()
 		stop()
 		background.Wait()
 	})
-	if err := cmp.Or(w.tenants.load(ctx), w.catalog.Open(ctx, w.shelf, w.service)); err != nil {
+	if err := cmp.Or(w.tenants.load(ctx), w.catalog.Open(ctx, w.catalogShelf, w.service)); err != nil {
 		return err
 	}
 	if _, err := plan.Apply(ctx); service.CodeOf(err) == service.Full {
@@ -93,9 +99,13 @@ func (n *node) startSagas(ctx context.Context) error {
 	}
 	n.configureSagas(ctx, n.first, plan)
 	w.catalog.Warm(ctx)
-	background.Go(func() { w.engine.Run(running) })
 	background.Go(func() { w.catalog.RunUnloading(running) })
 	n.jobs.Go(w.tenants.follow)
+	if w.cluster != nil {
+		n.joinCluster(w)
+		return nil
+	}
+	background.Go(func() { w.engine.Run(running) })
 	if err := w.startSingletons(ctx); err != nil {
 		n.log.Warn("could not set up every trigger and schedule; still trying", "error", err)
 	}
@@ -118,14 +128,17 @@ func (n *node) loadAndOpen(ctx context.Context, w *sagaWorker) (plan *catalog.Pl
 			return nil, loadErr
 		}
 	}
-	// The store's lock also keeps a second process from the broker's files.
-	if w.store, err = store.Open(options); err == nil {
+	if n.first.Cluster != nil {
+		err = n.connectCluster()
+	} else if w.store, err = store.Open(options); err == nil { // Its lock also keeps a second process from the broker's files.
 		n.onClose(func() {
 			if err := w.store.Close(); err != nil {
 				n.log.Error("could not close the store", "error", err)
 			}
 		})
-		err = n.connect()
+		if err = n.connect(); err == nil {
+			err = n.claimStreams(ctx)
+		}
 	}
 	loading.Wait()
 	return plan, cmp.Or(err, loadErr)
@@ -136,8 +149,11 @@ func (n *node) openEngine(w *sagaWorker) (err error) {
 	if n.tracer != nil {
 		observer.Span = n.tracer.Transition
 	}
+	if n.first.Cluster != nil {
+		return n.openCluster(w, observer)
+	}
 	w.engine, err = engine.New(engine.Options{Store: w.store, Programs: w.tenants, Conn: n.bus.Conn, Log: n.log, Policy: n.first.Policy(), Observer: observer})
-	w.service, w.shelf = w.engine, w.store.Shelf()
+	w.keeper, w.service, w.shelf, w.catalogShelf = w.engine, w.engine, w.store.Shelf(), w.store.Shelf()
 	return err
 }
 
@@ -149,7 +165,7 @@ func (n *node) configureSagas(ctx context.Context, m *manifest.Manifest, plan *c
 	}
 	schedules, _ := m.ScheduleList() // Loading the manifest has checked them.
 	_, err := w.dedupeHorizon(ctx, policy.Retention.Dedupe)
-	w.engine.SetPolicy(policy)
+	w.keeper.SetPolicy(policy)
 	w.tenants.include(m.TenantNames()...)
 	n.followCatalog(ctx)
 	if err := errors.Join(err, w.schedules.Set(ctx, schedules)); err != nil {

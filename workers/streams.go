@@ -99,7 +99,7 @@ func (n *node) checkCommands(ctx context.Context, state *streamState) error {
 	purged, err := n.purgeAfterRestore(ctx, commands)
 	created := commands.CachedInfo().Created
 	if purged || !state.commandsCreated.IsZero() && !created.Equal(state.commandsCreated) {
-		n.sagas.engine.Resweep()
+		n.sagas.keeper.Resweep()
 	}
 	state.commandsCreated = created
 	return err

@@ -81,13 +81,21 @@ func (c *Catalog) Open(ctx context.Context, shelf service.Shelf, sagas service.S
 
 // Refresh takes up what another process has written to the shelf.
 func (c *Catalog) Refresh(ctx context.Context) error {
-	return c.update(ctx, func(index) error { return nil })
+	changed, err := c.rewrite(ctx, nil)
+	if changed {
+		c.announce(ctx)
+	}
+	return err
 }
 
 // update applies change to the stored index, and publishes the outcome once it is durable.
 func (c *Catalog) update(ctx context.Context, change func(index) error) error {
+	unlock, err := c.exclusively(ctx)
+	if err != nil {
+		return err
+	}
 	changed, err := c.rewrite(ctx, change)
-	if changed {
+	if unlock(); changed {
 		c.announce(ctx)
 	}
 	return err
@@ -99,6 +107,7 @@ func (c *Catalog) announce(ctx context.Context) {
 	}
 }
 
+// rewrite only reads if change is nil.
 func (c *Catalog) rewrite(ctx context.Context, change func(index) error) (changed bool, err error) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
@@ -113,11 +122,13 @@ func (c *Catalog) rewrite(ctx context.Context, change func(index) error) (change
 	if err := json.Unmarshal(before, &next); err != nil {
 		return false, fmt.Errorf("read the stored deployments: %w; restore a backup", err)
 	}
-	if err := change(next); err != nil {
-		return false, err
+	if change != nil {
+		if err := change(next); err != nil {
+			return false, err
+		}
 	}
 	after, err := json.Marshal(next)
-	if err == nil && !bytes.Equal(before, after) {
+	if err == nil && change != nil && !bytes.Equal(before, after) {
 		err = c.shelf.Put(ctx, indexKey, after)
 	}
 	if err != nil || bytes.Equal(after, c.encoded) {
@@ -138,7 +149,7 @@ func (c *Catalog) Acquire(ctx context.Context, ref abi.Ref, version string) (ser
 	if service.CodeOf(err) == service.NotFound && len(version) == 2*sha256.Size {
 		// The instance may have started on a node that knew of a deploy before this one.
 		var changed bool
-		if changed, err = c.rewrite(ctx, func(index) error { return nil }); changed {
+		if changed, err = c.rewrite(ctx, nil); changed {
 			go c.announce(ctx) // It may wait for this very transition.
 		}
 		if err == nil {

@@ -71,16 +71,15 @@ func (c *Catalog) hold(x index, key leaseKey, held *[]versionKey) (unleased bool
 
 // removeVersions is [Catalog.update] for a change that holds versions.
 func (c *Catalog) removeVersions(ctx context.Context, change func(x index, held *[]versionKey) error) error {
+	unlock, err := c.exclusively(ctx)
+	if err != nil {
+		return err
+	}
 	c.removal.Lock()
 	var held []versionKey
 	changed, err := c.rewrite(ctx, func(x index) error { return change(x, &held) })
-	c.mu.Lock()
-	for _, key := range held {
-		close(c.removing[key])
-		delete(c.removing, key)
-	}
-	c.mu.Unlock()
-	c.removal.Unlock()
+	c.letGo(held)
+	unlock()
 	if !changed {
 		return err
 	}
@@ -103,12 +102,15 @@ func (c *Catalog) Remove(ctx context.Context, tenant, name, version string) erro
 			return service.Errorf(service.Conflict, "new instances of %q get the version %.12s; deploy another or roll back first", name, v.Hash)
 		}
 		key := leaseKey{tenant, versionKey{name, v.Hash}}
-		unleased := c.hold(x, key, held)
+		unleased, err := c.holdEverywhere(ctx, x, []leaseKey{key}, held)
+		if err != nil {
+			return err
+		}
 		usages, err := c.usages(ctx, x)
 		if err != nil {
 			return err
 		}
-		if live := usages[key].live; live > 0 || !unleased {
+		if live := usages[key].live; live > 0 || !unleased[key] {
 			return service.Errorf(service.Conflict, "the version %.12s of %q is in use by %d instances; let them end, or migrate them", v.Hash, name, max(live, 1))
 		}
 		l.drop(v.Hash)
@@ -142,9 +144,9 @@ func (c *Catalog) Prune(ctx context.Context) error {
 		return err
 	}
 	return c.removeVersions(ctx, func(x index, held *[]versionKey) error {
-		unleased := map[leaseKey]bool{}
-		for _, key := range x.prunable(usages) {
-			unleased[key] = c.hold(x, key, held)
+		unleased, err := c.holdEverywhere(ctx, x, x.prunable(usages), held)
+		if err != nil {
+			return err
 		}
 		usages, err := c.usages(ctx, x)
 		for _, key := range x.prunable(usages) {

@@ -28,8 +28,9 @@ type admission struct {
 	tenants sync.Map // tenant → *tenantLoad
 	usage   atomic.Pointer[store.Usage]
 	// written counts payload bytes admitted since usage was measured.
-	written atomic.Int64
-	seed    sync.Once
+	written   atomic.Int64
+	seed      sync.Once
+	elsewhere func(tenant string) store.TenantUsage
 }
 
 // tenantLoad mirrors the store's counters, so that a quota costs no read.
@@ -73,6 +74,12 @@ func (e *Engine) runAdmission(ctx context.Context) {
 // Usage gives the store's size and load, as measured a moment ago.
 func (e *Engine) Usage() store.Usage { return *e.admission.usage.Load() }
 
+// Load gives a tenant's unfinished instances and owed steps, as they are now.
+func (e *Engine) Load(tenant string) store.TenantUsage {
+	load := e.admission.tenant(tenant)
+	return store.TenantUsage{Live: load.live.Load(), OwedSteps: load.owedSteps.Load()}
+}
+
 // Room reports why new work is refused for lack of space; nil if it is not.
 func (e *Engine) Room() error {
 	u, written := e.admission.usage.Load(), e.admission.written.Load()
@@ -96,8 +103,12 @@ func (e *Engine) admit(request *service.Request, r *store.Record) (done func(), 
 		return nil, err
 	}
 	load, quota := e.admission.tenant(request.Ref.Tenant), e.policy.Load().quota(request.Ref.Tenant)
+	var others store.TenantUsage
+	if e.admission.elsewhere != nil {
+		others = e.admission.elsewhere(request.Ref.Tenant)
+	}
 	// An event for a running saga is let in: it may be what ends the backlog.
-	if kind == saga.InputStart && load.owedSteps.Load() >= quota.OwedSteps {
+	if kind == saga.InputStart && load.owedSteps.Load()+others.OwedSteps >= quota.OwedSteps {
 		return nil, service.Errorf(service.Busy, "%d steps are waiting for results, which is the quota; send it again once the effect workers catch up", quota.OwedSteps)
 	}
 	var reserved int64
@@ -110,7 +121,7 @@ func (e *Engine) admit(request *service.Request, r *store.Record) (done func(), 
 		done()
 		return nil, service.Errorf(service.Busy, "%d requests are in progress, which is the quota; send it again shortly", quota.Requests)
 	}
-	if reserved > 0 && live > quota.LiveSagas {
+	if reserved > 0 && live+others.Live > quota.LiveSagas {
 		done()
 		return nil, service.Errorf(service.Busy, "%d sagas are unfinished, which is the quota; send it again when some have ended", quota.LiveSagas)
 	}

@@ -35,6 +35,8 @@ type Options struct {
 	Log      *slog.Logger
 	Policy   Policy
 	Observer Observer
+	// Elsewhere, if set, gives what a tenant has in other partitions, for its quotas.
+	Elsewhere func(tenant string) store.TenantUsage
 }
 
 // Observer is told what the engine does. Any field may be nil; none may block.
@@ -76,6 +78,7 @@ func New(options Options) (*Engine, error) {
 	if e.peers == nil {
 		e.peers = e
 	}
+	e.admission.elsewhere = options.Elsewhere
 	e.SetPolicy(options.Policy)
 	e.timers.init()
 	e.waiters.init()

@@ -164,7 +164,7 @@ func (r *relay) sweepMessages(ctx context.Context) {
 		if r.messagesBehind.Load() {
 			r.unfinished.Add(1)
 			r.messagesBehind.Store(false)
-			complete := r.eachRow(ctx, func(row store.Row) {
+			complete := r.store.Confirm() == nil && r.eachRow(ctx, func(row store.Row) {
 				if row.Fact != nil || row.Request != nil {
 					r.deliver(ctx, row, true)
 				}

@@ -206,6 +206,9 @@ func (s *sweep) resend(ctx context.Context, row store.Row, command *wire.Command
 	if err != nil || !owed {
 		return err
 	}
+	if err := s.store.Confirm(); err != nil { // Another node may own the step by now, and have undone it.
+		return err
+	}
 	command.Metadata.Resent = true
 	ack, err := s.js.PublishMsg(ctx, commandMessage(command), jetstream.WithRetryAttempts(0))
 	if errors.Is(err, nats.ErrMaxPayload) {

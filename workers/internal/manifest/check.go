@@ -13,6 +13,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/host"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
+	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/provider"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
@@ -137,13 +138,26 @@ func (c *checker) checkNATS(mode service.Mode) {
 	}
 }
 
+func (c *checker) checkCluster() {
+	k := c.Cluster
+	c.note("cluster.node", abi.CheckName("cluster.node", k.Node))
+	c.refuse(k.Replicas < 0 || k.Replicas > replicasMax, "cluster.replicas", "cluster.replicas is %d; give 1 to %d", k.Replicas, replicasMax)
+	c.refuse(c.Store.Partitions > cluster.PartitionsMax, "store.partitions", "store.partitions is %d; in a cluster give up to %d", c.Store.Partitions, cluster.PartitionsMax)
+	for tenant, group := range k.Placement {
+		c.refuse(tenant == "", "cluster.placement", `the empty tenant can't be pinned; name the group of all that are not pinned under "*"`)
+		if c.note("cluster.placement", abi.CheckName("the group", group)); tenant != service.AllTenants {
+			c.note("cluster.placement", abi.CheckTenant(tenant))
+		}
+	}
+}
+
 func (c *checker) checkProcess() {
 	c.oneOf("log.format", c.Log.Format, "json", "text")
 	c.oneOf("sandbox.engine", string(c.Sandbox.Engine), string(host.Wazero), string(host.Interpreter), string(host.Wasmtime))
 	c.refuse(c.Store.MaxSize != 0 && c.Store.MaxSize < store.BytesMaxMin, "store.max_size", "store.max_size is too small to work in; give at least %dMiB", store.BytesMaxMin>>20)
 	c.refuse(c.Store.Partitions < 0 || c.Store.Partitions > service.PartitionsMax, "store.partitions", "store.partitions is %d; give 1 to %d", c.Store.Partitions, service.PartitionsMax)
 	if c.Cluster != nil {
-		c.refuse(c.Cluster.Replicas < 0 || c.Cluster.Replicas > replicasMax, "cluster.replicas", "cluster.replicas is %d; give 1 to %d", c.Cluster.Replicas, replicasMax)
+		c.checkCluster()
 	}
 	if c.Pprof != "" {
 		loopback, err := splitAddress("pprof", c.Pprof)

@@ -148,7 +148,7 @@ func (m *Manifest) Differs(other *Manifest) (keys []string) {
 			keys = append(keys, name)
 		}
 	}
-	nested := map[string][]string{"log": yamlfile.Keys[Log](), "limits": yamlfile.Keys[Limits]()}
+	nested := map[string][]string{"log": yamlfile.Keys[Log](), "limits": yamlfile.Keys[Limits](), "cluster": yamlfile.Keys[Cluster]()}
 	for _, key := range yamlfile.Keys[Manifest]() {
 		if nested[key] == nil {
 			compare(key, key)

@@ -102,7 +102,11 @@ type StreamLimits struct {
 // Cluster makes the process one node of several.
 type Cluster struct {
 	Node     string `yaml:"node,required"`
+	Group    string `yaml:"group"`
 	Replicas int    `yaml:"replicas"`
+	// Placement names the group that hosts a tenant, and under "*" the rest.
+	Placement     map[string]string `yaml:"placement"`
+	SnapshotAfter Size              `yaml:"snapshot_after"`
 }
 
 // Tenant is what a tenant can have of its own.

@@ -14,6 +14,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/broker"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
+	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/provider"
 	"github.com/wasaga-runtime/wasaga/workers/internal/schedule"
@@ -26,6 +27,8 @@ const (
 	StoreDir  = "store"
 	BrokerDir = "nats"
 	CacheDir  = "cache"
+	// PartitionsDir has a clustered node's copies, in place of StoreDir.
+	PartitionsDir = "partitions"
 )
 
 // DataPath names something in the data folder.
@@ -80,7 +83,7 @@ func (m *Manifest) Streams() *bus.StreamOptions {
 	}
 	options := &bus.StreamOptions{Events: limits(m.NATS.Events), Aggregates: limits(m.NATS.Aggregates)}
 	if m.Cluster != nil {
-		options.Replicas = m.Cluster.Replicas
+		options.Replicas = cmp.Or(m.Cluster.Replicas, cluster.ReplicasDefault)
 	}
 	return options
 }

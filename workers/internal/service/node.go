@@ -164,19 +164,29 @@ type ClusterStatus struct {
 
 // NodeStatus is one member.
 type NodeStatus struct {
-	Name       string `json:"name"`
-	Group      string `json:"group,omitempty"`
-	Draining   bool   `json:"draining"`
-	Partitions int    `json:"partitions"`
+	Name     string `json:"name"`
+	Group    string `json:"group,omitempty"`
+	Draining bool   `json:"draining"`
+	// Leading means that it runs the triggers and schedules of a cluster.
+	Leading    bool `json:"leading,omitzero"`
+	Partitions int  `json:"partitions"`
 }
 
 // PartitionStatus is one partition; Owner is empty while it has none.
 type PartitionStatus struct {
+	// Tenant is set if the partition is one of a pinned tenant's own.
+	Tenant    string `json:"tenant,omitempty"`
 	Partition int    `json:"partition"`
 	Owner     string `json:"owner"`
 	Epoch     uint64 `json:"epoch,omitzero"`
-	// Lag counts the log's records that the owner has yet to apply.
+	Serving   bool   `json:"serving"`
+	// Lag counts the log's messages that the owner has yet to apply.
 	Lag uint64 `json:"lag"`
+	// Standby keeps a copy, ready to take over.
+	Standby    string `json:"standby,omitempty"`
+	StandbyLag uint64 `json:"standby_lag,omitzero"`
+	MovingTo   string `json:"moving_to,omitempty"`
+	Problem    string `json:"problem,omitempty"`
 }
 
 // Reloaded is what a reload did.

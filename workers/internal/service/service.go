@@ -175,3 +175,16 @@ type Shelf interface {
 	// Keys returns the keys that have the prefix, in order.
 	Keys(ctx context.Context, prefix string) ([]string, error)
 }
+
+// SharedShelf is the catalog's shelf in a cluster.
+type SharedShelf interface {
+	Shelf
+	// Lock admits one node at a time. Writes fail without it, and once it is lost.
+	Lock(context.Context) (unlock func(), err error)
+	// HoldElsewhere keeps the other nodes from leasing versions until the lock ends,
+	// and returns those that they are using.
+	HoldElsewhere(context.Context, []VersionRef) (leased []VersionRef, err error)
+}
+
+// VersionRef names a version of a tenant's saga, or of a shared one with [AllTenants].
+type VersionRef struct{ Tenant, Name, Version string }

@@ -23,6 +23,7 @@ type State struct {
 	Breakers         []service.Breaker
 	EffectsInFlight  int
 	VersionsLoaded   int
+	Partitions       int
 }
 
 // ConsumerLag is how many messages a consumer has yet to acknowledge.
@@ -58,6 +59,7 @@ func newGauges(state func(context.Context) State) *gauges {
 	gauge("wasaga_store_bytes", "Bytes that the store uses.")
 	gauge("wasaga_store_limit_bytes", "Bytes that it may use.")
 	gauge("wasaga_disk_free_bytes", "Bytes that its disk still has room for.")
+	gauge("wasaga_partitions", "Partitions that this node serves.")
 	gauge("wasaga_versions_loaded", "Modules and workflow files in memory.")
 	return g
 }
@@ -132,5 +134,6 @@ func (g *gauges) measure(s State, add func(name string, value float64, labels ..
 	add("wasaga_store_bytes", float64(u.Bytes))
 	add("wasaga_store_limit_bytes", float64(u.BytesMax))
 	add("wasaga_disk_free_bytes", float64(u.DiskFree))
+	add("wasaga_partitions", float64(s.Partitions))
 	add("wasaga_versions_loaded", float64(s.VersionsLoaded))
 }

@@ -29,6 +29,7 @@ type Metrics struct {
 
 	transitionTime, sagaTime, callFuel    prometheus.Histogram
 	commitTime, commitWrites, commitBytes prometheus.Histogram
+	appendBytes                           prometheus.Histogram
 }
 
 type sagaMetrics struct {
@@ -58,6 +59,7 @@ func NewMetrics(state func(context.Context) State) *Metrics {
 		commitTime:     histogram("wasaga_commit_seconds", "Time of one durable transaction.", 0.000_125, 2, 16),
 		commitWrites:   histogram("wasaga_commit_size", "Transitions and other writes in one transaction.", 1, 2, 13),
 		commitBytes:    histogram("wasaga_commit_bytes", "Bytes in one transaction.", 256, 4, 10),
+		appendBytes:    histogram("wasaga_log_append_bytes", "Bytes in one message that a cluster's log has taken.", 64, 4, 8),
 	}
 	m.reloads.WithLabelValues("applied")
 	m.reloads.WithLabelValues("refused")
@@ -121,6 +123,9 @@ func (m *Metrics) Commit(writes, bytes int, took time.Duration) {
 	m.commitWrites.Observe(float64(writes))
 	m.commitBytes.Observe(float64(bytes))
 }
+
+// Appended is the cluster's observer of that name.
+func (m *Metrics) Appended(bytes int) { m.appendBytes.Observe(float64(bytes)) }
 
 // Resent is the engine's observer of that name.
 func (m *Metrics) Resent(_, _ string) { m.resent.Inc() }

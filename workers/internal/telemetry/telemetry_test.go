@@ -1,11 +1,14 @@
 package telemetry
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"math"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/wasaga-runtime/wasaga/abi"
@@ -53,5 +56,24 @@ func TestSeries(t *testing.T) {
 	}
 	if next := s.read("a", now+1)[SeriesSeconds-1]; next.Started != 1 {
 		t.Errorf("reading lost the second that was being filled: %+v", next)
+	}
+}
+
+func TestLogOutlastsAStalledReader(t *testing.T) {
+	reader, pipe := io.Pipe()
+	var dropped atomic.Int64
+	backlog := NewBacklog(pipe, func(lines int) { dropped.Add(int64(lines)) })
+	line := bytes.Repeat([]byte("x"), 1<<10)
+	lines := 3 * backlogBytesMax / len(line)
+	for range lines {
+		_, _ = backlog.Write(line)
+	}
+	for read := 0; read+int(dropped.Load()) < lines; read++ {
+		if _, err := io.ReadFull(reader, line); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if dropped.Load() == 0 {
+		t.Error("the backlog has no bound")
 	}
 }
