@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"io"
@@ -10,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
 
 // group is a heading in the list of commands.
@@ -32,6 +33,8 @@ type command struct {
 	operands string // As the usage line shows them.
 	min, max int    // How many operands it takes.
 	summary  string
+	// words are the choices for the first operand, if it is one of a few.
+	words []string
 	// setup declares the flags and does nothing else; help and completions call it too.
 	setup func(*flag.FlagSet) action
 }
@@ -40,30 +43,80 @@ var commands = map[string]command{}
 
 func register(c command) { commands[c.name] = c }
 
+func commandNames() []string { return slices.Sorted(maps.Keys(commands)) }
+
 // parse accepts flags before, between and after the operands, until "--".
-func (c command) parse(flags *flag.FlagSet, args []string) ([]string, error) {
-	var operands, literal []string
-	if i := slices.Index(args, "--"); i >= 0 {
-		args, literal = args[:i], args[i+1:]
-	}
-	for len(args) > 0 {
-		if err := flags.Parse(args); errors.Is(err, flag.ErrHelp) {
-			return nil, err
-		} else if err != nil {
-			return nil, usageError{err}
-		}
-		if args = flags.Args(); len(args) > 0 {
-			operands, args = append(operands, args[0]), args[1:]
+func (c command) parse(flags *flag.FlagSet, args []string) (operands []string, err error) {
+	for len(args) > 0 && err == nil {
+		switch arg := args[0]; {
+		case arg == "--":
+			operands, args = append(operands, args[1:]...), nil
+		case arg == "-" || !strings.HasPrefix(arg, "-"):
+			operands, args = append(operands, arg), args[1:]
+		default:
+			args, err = setFlag(flags, arg, args[1:])
 		}
 	}
-	operands = append(operands, literal...)
+	if err != nil {
+		return nil, err
+	}
 	if len(operands) < c.min {
 		return nil, usagef("too few arguments")
+	}
+	if len(operands) > 0 && len(c.words) > 0 && !slices.Contains(c.words, operands[0]) {
+		return nil, usagef("it has no %q; %s", operands[0], yamlfile.Suggest(operands[0], c.words))
 	}
 	if len(operands) > c.max {
 		return nil, usagef("unexpected argument %q", operands[c.max])
 	}
 	return operands, nil
+}
+
+// setFlag sets the flag that arg names, and returns what is left of the arguments after it.
+func setFlag(flags *flag.FlagSet, arg string, rest []string) ([]string, error) {
+	name, value, given := strings.Cut(strings.TrimPrefix(arg[1:], "-"), "=")
+	f := flags.Lookup(name)
+	switch {
+	case f == nil && (name == "h" || name == "help"):
+		return nil, flag.ErrHelp
+	case f == nil:
+		var names []string
+		flags.VisitAll(func(f *flag.Flag) { names = append(names, f.Name) })
+		if nearest := yamlfile.Nearest(name, names); nearest != "" {
+			return nil, usagef("there is no flag %q; did you mean %s?", name, flagSpelling(flags.Lookup(nearest)))
+		}
+		return nil, usagef(`there is no flag %q; write "--" before an argument that starts with a hyphen`, name)
+	case given:
+	case len(rest) > 0 && takesValue(f, rest[0]):
+		value, rest = rest[0], rest[1:]
+	case standsAlone(f):
+		value = "true"
+	default:
+		return nil, usagef("%s needs a value", flagSpelling(f))
+	}
+	if err := flags.Set(name, value); err != nil {
+		return nil, usagef("%s can't be %.80q: %v", flagSpelling(f), value, err)
+	}
+	return rest, nil
+}
+
+func standsAlone(f *flag.Flag) bool {
+	boolean, ok := f.Value.(interface{ IsBoolFlag() bool })
+	return ok && boolean.IsBoolFlag()
+}
+
+// takesValue reports whether next, the argument after the flag, is its value.
+func takesValue(f *flag.Flag, next string) bool {
+	if optional, ok := f.Value.(interface{ takes(string) bool }); ok {
+		return optional.takes(next)
+	}
+	return !standsAlone(f)
+}
+
+// headline is the first line of the summary.
+func (c command) headline() string {
+	line, _, _ := strings.Cut(c.summary, "\n")
+	return line
 }
 
 func (c command) usage() string {
@@ -94,10 +147,9 @@ func printCommands(w io.Writer) {
 	fmt.Fprintln(w, "Wasaga runs multi-step operations that finish or are undone.\n\nusage: wasaga COMMAND [arguments]")
 	for _, g := range []group{groupWrite, groupRun, groupOperate, groupOther} {
 		fmt.Fprintf(w, "\n%s\n", g)
-		for _, name := range slices.Sorted(maps.Keys(commands)) {
+		for _, name := range commandNames() {
 			if c := commands[name]; c.group == g {
-				summary, _, _ := strings.Cut(c.summary, "\n")
-				fmt.Fprintf(w, "  %-12s %s\n", name, summary)
+				fmt.Fprintf(w, "  %-12s %s\n", name, c.headline())
 			}
 		}
 	}

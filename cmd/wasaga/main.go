@@ -6,12 +6,13 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/wasaga-runtime/wasaga/internal/terminal"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
 
 // The exit statuses.
@@ -40,7 +41,7 @@ func run(ctx context.Context, args []string) int {
 		return exitUsage
 	}
 	if args[0] == "help" || args[0] == "-h" || args[0] == "--help" {
-		if len(args) == 1 {
+		if len(args) == 1 || args[1] == "help" || strings.HasPrefix(args[1], "-") {
 			printCommands(os.Stdout)
 			return 0
 		}
@@ -51,11 +52,16 @@ func run(ctx context.Context, args []string) int {
 	}
 	cmd, ok := commands[args[0]]
 	if !ok {
-		fmt.Fprintf(os.Stderr, "wasaga: %q is not a command; run 'wasaga help' for the list\n", args[0])
+		advice := "run 'wasaga help' for the list"
+		if nearest := yamlfile.Nearest(args[0], commandNames()); nearest != "" {
+			advice = fmt.Sprintf("did you mean %q?", nearest)
+		} else if strings.HasPrefix(args[0], "-") {
+			advice = "write flags after the command"
+		}
+		fmt.Fprintf(os.Stderr, "wasaga: %q is not a command; %s\n", args[0], advice)
 		return exitUsage
 	}
 	flags := flag.NewFlagSet(cmd.name, flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
 	action := cmd.setup(flags)
 	operands, err := cmd.parse(flags, args[1:])
 	if err == nil {

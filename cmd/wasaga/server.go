@@ -13,7 +13,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/internal/client"
 )
 
-const defaultServer = "http://127.0.0.1:7280"
+const defaultServer = "127.0.0.1:7280"
 
 // serverFlags declares the flags that every command which calls a server shares.
 // The environment is read later, so that help never prints a token.
@@ -28,16 +28,19 @@ func serverFlags(flags *flag.FlagSet) (connect func() (*client.Client, error)) {
 			Token:  cmp.Or(*token, os.Getenv("WASAGA_TOKEN")),
 			Tenant: cmp.Or(*tenant, os.Getenv("WASAGA_TENANT")),
 		}
-		if !strings.Contains(c.URL, "://") {
-			c.URL = "http://" + c.URL
+		file, scheme := cmp.Or(*authority, os.Getenv("WASAGA_CA")), "http://"
+		if file != "" {
+			scheme = "https://"
 		}
-		file := cmp.Or(*authority, os.Getenv("WASAGA_CA"))
+		if !strings.Contains(c.URL, "://") {
+			c.URL = scheme + c.URL
+		}
 		if file == "" {
 			return c, nil
 		}
 		pem, err := os.ReadFile(file)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%w; give --ca a file in PEM format", err)
 		}
 		roots := x509.NewCertPool()
 		if !roots.AppendCertsFromPEM(pem) {
@@ -45,7 +48,7 @@ func serverFlags(flags *flag.FlagSet) (connect func() (*client.Client, error)) {
 		}
 		transport := http.DefaultTransport.(*http.Transport).Clone()
 		transport.TLSClientConfig = &tls.Config{RootCAs: roots}
-		c.HTTP = &http.Client{Transport: transport}
+		c.Transport = transport
 		return c, nil
 	}
 }

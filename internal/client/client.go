@@ -6,16 +6,17 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
-
-	"github.com/wasaga-runtime/wasaga/runtime/saga"
 )
 
 const (
@@ -28,8 +29,8 @@ const (
 // Client is a server's address and the credentials for it.
 type Client struct {
 	URL, Token, Tenant string
-	// HTTP defaults to http.DefaultClient.
-	HTTP *http.Client
+	// Transport defaults to http.DefaultTransport.
+	Transport http.RoundTripper
 }
 
 // Problem is a request that the server turned down.
@@ -49,8 +50,11 @@ type Request struct {
 	Path   []string
 	Query  url.Values
 	Header http.Header
-	Body   []byte
-	Wait   time.Duration
+	// Body is sent as it is, unless there is a Document to send as JSON.
+	Body     []byte
+	Document any
+	// Wait is how long the server may wait for the saga to end or need an operator.
+	Wait time.Duration
 }
 
 func (c *Client) address(r Request) string {
@@ -82,22 +86,35 @@ func (c *Client) address(r Request) string {
 // Open sends a request and returns the body of a successful answer, for the
 // caller to close. Any other answer is a [*Problem].
 func (c *Client) Open(ctx context.Context, r Request) (io.ReadCloser, error) {
-	request, err := http.NewRequestWithContext(ctx, r.Method, c.address(r), bytes.NewReader(r.Body))
-	if err != nil || request.URL.Host == "" {
-		return nil, fmt.Errorf("%q is not a server's address; give one such as http://127.0.0.1:7280", c.URL)
+	if slices.Contains(r.Path, "") {
+		return nil, errors.New("a name or an id is empty; give it some text")
+	}
+	body := bytes.NewBuffer(r.Body)
+	if r.Document != nil {
+		encoder := json.NewEncoder(body)
+		encoder.SetEscapeHTML(false) // A step's output stays as it was written.
+		if err := encoder.Encode(r.Document); err != nil {
+			return nil, err
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, r.Method, c.address(r), body)
+	if err != nil || request.URL.Host == "" || request.URL.Scheme != "http" && request.URL.Scheme != "https" {
+		return nil, errors.New("the server's address is not valid; give one such as http://127.0.0.1:7280")
 	}
 	if r.Header != nil {
 		request.Header = r.Header.Clone()
 	}
-	if c.Token != "" {
-		request.Header.Set("Authorization", "Bearer "+c.Token)
+	if token := strings.TrimSpace(c.Token); token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	if c.Tenant != "" {
 		request.Header.Set("X-Tenant-Id", c.Tenant)
 	}
-	response, err := cmp.Or(c.HTTP, http.DefaultClient).Do(request)
+	// Following a redirect would turn a start into a read, and report success.
+	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	response, err := (&http.Client{Transport: c.Transport, CheckRedirect: stay}).Do(request)
 	if err != nil {
-		return nil, fmt.Errorf("no answer from %s (%w); start it with 'wasaga serve', or name another with --server", request.URL.Host, errors.Unwrap(err))
+		return nil, explain(request, errors.Unwrap(err))
 	}
 	if response.StatusCode/100 == 2 {
 		return response.Body, nil
@@ -106,10 +123,31 @@ func (c *Client) Open(ctx context.Context, r Request) (io.ReadCloser, error) {
 	problem := &Problem{}
 	problem.Body, _ = io.ReadAll(io.LimitReader(response.Body, answerBytesMax))
 	if json.Unmarshal(problem.Body, problem) != nil || problem.Detail == "" {
-		problem.Detail = fmt.Sprintf("%s answered %s: %.200s", request.URL.Host, response.Status, problem.Body)
+		said := cmp.Or(response.Header.Get("Location"), strings.TrimSpace(string(problem.Body)))
+		problem.Detail, problem.Body = fmt.Sprintf("%s answered %s (%.200s); check --server and its scheme", request.URL.Host, response.Status, said), nil
+	} else if response.StatusCode == http.StatusUnauthorized {
+		problem.Detail = "the token is missing or unknown; set WASAGA_TOKEN to one from the server's manifest"
 	}
 	problem.Status = response.StatusCode
 	return nil, problem
+}
+
+// explain words a request that got no answer.
+func explain(request *http.Request, err error) error {
+	host := request.URL.Host
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return fmt.Errorf("%s is not trusted (%w); give its authority with --ca, and use a name that its certificate has", host, err)
+	}
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
+		return fmt.Errorf("no server answers at %s (%w); start one with 'wasaga serve', or name another with --server", host, op.Err)
+	}
+	if errors.Is(err, http.ErrSchemeMismatch) {
+		return fmt.Errorf("%s does not speak TLS; use http://%[1]s", host)
+	}
+	if request.Method == http.MethodGet {
+		return fmt.Errorf("no answer from %s (%w); try again", host, err)
+	}
+	return fmt.Errorf("no answer from %s (%w); the request may have taken effect, so look before you repeat it", host, err)
 }
 
 // Do sends a request and decodes the answer into the value at into, unless that is nil.
@@ -131,69 +169,11 @@ func (c *Client) Do(ctx context.Context, r Request, into any) error {
 	return nil
 }
 
-func sagaPath(name, id string, rest ...string) []string {
-	return append([]string{"v1", "sagas", name, id}, rest...)
-}
+// Get makes a request that reads a path.
+func Get(path ...string) Request { return Request{Method: http.MethodGet, Path: path} }
 
-func (c *Client) instance(ctx context.Context, r Request) (*Instance, error) {
-	var in Instance
-	if err := c.Do(ctx, r, &in); err != nil {
-		return nil, err
-	}
-	return &in, nil
-}
+// Delete makes a request that removes what is at a path.
+func Delete(path ...string) Request { return Request{Method: http.MethodDelete, Path: path} }
 
-// Start starts an instance, and waits up to wait for it to end or need an operator.
-func (c *Client) Start(ctx context.Context, name, id string, input []byte, wait time.Duration) (*Instance, error) {
-	return c.instance(ctx, Request{Method: http.MethodPost, Path: sagaPath(name, id), Body: input, Wait: wait})
-}
-
-// Get reads an instance, with a wait as in Start.
-func (c *Client) Get(ctx context.Context, name, id string, wait time.Duration) (*Instance, error) {
-	return c.instance(ctx, Request{Method: http.MethodGet, Path: sagaPath(name, id), Wait: wait})
-}
-
-// Send sends an event. One with an eventID applies once.
-func (c *Client) Send(ctx context.Context, name, id, event, eventID string, payload []byte, wait time.Duration) (*Instance, error) {
-	r := Request{Method: http.MethodPost, Path: sagaPath(name, id, "events", event), Body: payload, Wait: wait}
-	if eventID != "" {
-		r.Header = http.Header{"Idempotency-Key": {eventID}}
-	}
-	return c.instance(ctx, r)
-}
-
-// Operate takes an operator's action on an instance.
-func (c *Client) Operate(ctx context.Context, name, id string, action saga.InputKind, o Operation, wait time.Duration) (*Instance, error) {
-	body, err := json.Marshal(o)
-	if err != nil {
-		return nil, err
-	}
-	return c.instance(ctx, Request{Method: http.MethodPost, Path: sagaPath(name, id, string(action)), Body: body, Wait: wait})
-}
-
-// List reads one page of instances.
-func (c *Client) List(ctx context.Context, query url.Values) (page Page[Summary], err error) {
-	err = c.Do(ctx, Request{Method: http.MethodGet, Path: []string{"v1", "sagas"}, Query: query}, &page)
-	return page, err
-}
-
-// History reads all that is kept of an instance's history.
-func (c *Client) History(ctx context.Context, name, id string) (history []saga.Entry, err error) {
-	for cursor := ""; ; {
-		var page Page[saga.Entry]
-		r := Request{Method: http.MethodGet, Path: sagaPath(name, id, "history"), Query: url.Values{"cursor": {cursor}, "limit": {"1000"}}}
-		if err := c.Do(ctx, r, &page); err != nil {
-			return nil, err
-		}
-		if history, cursor = append(history, page.Items...), page.Next; cursor == "" {
-			return history, nil
-		}
-	}
-}
-
-// Export turns an instance's history into a test, hiding the fields in mask.
-func (c *Client) Export(ctx context.Context, name, id string, mask []string, module string) (files Exported, err error) {
-	r := Request{Method: http.MethodGet, Path: sagaPath(name, id, "export"), Query: url.Values{"mask": mask, "module": {module}}}
-	err = c.Do(ctx, r, &files)
-	return files, err
-}
+// Post makes a request with no body.
+func Post(path ...string) Request { return Request{Method: http.MethodPost, Path: path} }

@@ -26,6 +26,8 @@ type Instance struct {
 	Deadline  saga.Time       `json:"deadline,omitzero"`
 	StartedAt saga.Time       `json:"started_at,omitzero"`
 	UpdatedAt saga.Time       `json:"updated_at,omitzero"`
+	// JSON is the document as a client received it.
+	JSON json.RawMessage `json:"-"`
 }
 
 // InstanceOf gives the document of an instance.

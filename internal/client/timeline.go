@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
@@ -16,8 +15,7 @@ import (
 // PrintTimeline writes an instance's steps and outcome for a person to read.
 func PrintTimeline(w io.Writer, in *Instance) {
 	fmt.Fprintf(w, "%s %s\n", terminal.Line(in.Name), terminal.Line(in.ID))
-	var rows strings.Builder
-	table := tabwriter.NewWriter(&rows, 0, 0, 2, ' ', 0)
+	var table Table
 	for i := range in.Steps {
 		s := &in.Steps[i]
 		verb := "do"
@@ -28,27 +26,23 @@ func PrintTimeline(w io.Writer, in *Instance) {
 		} else if s.Mode == abi.ReadOnly {
 			verb = "read"
 		}
-		fmt.Fprintf(table, "  +%s\t%s\t%s\t%s\t%s\t%s\n", span(in.StartedAt, s.SentAt), verb, terminal.Line(s.Name),
-			terminal.Line(cmp.Or(s.Effect, s.Saga, s.AggregateType+"/"+s.AggregateID)), s.Result, terminal.Line(remarks(s)))
+		table.Add("  +"+span(in.StartedAt, s.SentAt).String(), verb, s.Name, cmp.Or(s.Effect, s.Saga, s.AggregateType+"/"+s.AggregateID), s.Result, remarks(s))
 	}
-	table.Flush()
-	for row := range strings.Lines(rows.String()) {
-		fmt.Fprintln(w, strings.TrimRight(row, " \n"))
-	}
+	table.Print(w)
 	for _, timer := range in.Timers {
 		fmt.Fprintf(w, "  timer %s is due at %s\n", terminal.Line(timer.Name), timer.Due)
 	}
 	if len(in.Held) > 0 {
-		fmt.Fprintf(w, "  inputs held: %d\n", len(in.Held))
+		fmt.Fprintf(w, "  inputs held: %d, the first being %s\n", len(in.Held), terminal.Line(words(string(in.Held[0].Kind), in.Held[0].Name)))
 	}
-	fmt.Fprint(w, in.Status)
+	fmt.Fprint(w, terminal.Line(string(in.Status)))
 	if in.Status.Ended() {
 		fmt.Fprintf(w, " after %s", span(in.StartedAt, in.UpdatedAt))
 	}
 	if in.Reason != "" {
 		fmt.Fprintf(w, ": %s", strings.ReplaceAll(terminal.Lines(in.Reason), "\n", "\n    "))
 	} else if in.Status == saga.Completed && string(in.Output) != "null" {
-		fmt.Fprintf(w, ": %s", terminal.Line(string(in.Output)))
+		fmt.Fprintf(w, ": %s", terminal.Line(Brief(string(in.Output))))
 	}
 	fmt.Fprintln(w)
 }
@@ -62,18 +56,18 @@ func span(from, to saga.Time) abi.Duration {
 }
 
 func remarks(s *saga.Step) string {
-	var words []string
+	var notes []string
 	if s.Attempts > 1 {
-		words = append(words, fmt.Sprintf("%d attempts", s.Attempts))
+		notes = append(notes, fmt.Sprintf("%d attempts", s.Attempts))
 	}
 	if s.Superseded {
-		words = append(words, "superseded")
+		notes = append(notes, "superseded")
 	}
 	if s.UndoneByHand {
-		words = append(words, "undone by hand")
+		notes = append(notes, "undone by hand")
 	}
 	if s.Reason != "" {
-		words = append(words, s.Reason)
+		notes = append(notes, Brief(s.Reason))
 	}
-	return strings.Join(words, "; ")
+	return strings.Join(notes, "; ")
 }

@@ -118,9 +118,10 @@ func withServer(ctx context.Context, options workers.Options, use func(context.C
 	case err := <-stopped:
 		return cmp.Or(err, ctx.Err())
 	case url := <-ready:
-		api := &client.Client{URL: url, HTTP: &http.Client{Transport: &http.Transport{}}} // No proxy.
+		transport := &http.Transport{} // No proxy.
+		api := &client.Client{URL: url, Transport: transport}
 		err := use(ctx, api)
-		api.HTTP.CloseIdleConnections()
+		transport.CloseIdleConnections()
 		stop()
 		return errors.Join(<-stopped, err)
 	}

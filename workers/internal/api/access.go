@@ -92,7 +92,8 @@ func checkLocal(access *service.Access, route *route, r *http.Request) error {
 	}
 	site, origin := r.Header.Get("Sec-Fetch-Site"), r.Header.Get("Origin")
 	_, originHost, _ := strings.Cut(origin, "://")
-	if site != "" && site != "same-origin" && site != "none" || origin != "" && !strings.EqualFold(originHost, r.Host) {
+	// Behind a gateway the Host may be another than the page's, so a browser's own word comes first.
+	if site != "" && site != "same-origin" && site != "none" || site != "same-origin" && origin != "" && !strings.EqualFold(originHost, r.Host) {
 		return problemf(http.StatusForbidden, "this request comes from a page on another site, and the server has no tokens; call it from your own backend")
 	}
 	return nil

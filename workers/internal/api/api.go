@@ -55,7 +55,7 @@ type call struct {
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := &call{server: s, w: w, r: r}
-	defer c.releaseBody()
+	defer c.reserve(0)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	if err := c.serve(); err != nil {
 		c.fail(err)
@@ -74,22 +74,25 @@ func (c *call) serve() error {
 		return service.Errorf(service.NotFound, "this process runs in effect mode and keeps no sagas; ask one that runs in saga or combined mode")
 	}
 	if c.r.URL.RawQuery != "" && route.role != public {
-		if c.query, err = url.ParseQuery(c.r.URL.RawQuery); err != nil {
-			return invalidf("the query can't be read (%v); percent-encode its values", err)
-		}
-		for key := range c.query {
-			if !slices.Contains(route.query, key) {
-				return invalidf("%.64q is not a parameter of this route; it takes %q", key, route.query)
-			}
+		if err := c.parseQuery(route.query); err != nil {
+			return err
 		}
 	}
-	return route.handle(c)
+	if err = route.handle(c); err == nil && route.role == service.RoleAdmin {
+		c.Log.Info("admin request", "method", c.r.Method, "path", c.r.URL.EscapedPath(), "tenant", c.caller.Tenant, "actor", c.caller.Name)
+	}
+	return err
 }
 
 // match splits the path before it decodes it, and cleans nothing, so that any
 // text can be an id. http.ServeMux would redirect or miss ".", ".." and "/".
 func (c *call) match() (*route, error) {
-	segments := strings.Split(c.r.URL.EscapedPath(), "/")
+	// EscapedPath alone forgets each %2F if the client left anything else unescaped.
+	path := c.r.URL.RawPath
+	if path == "" {
+		path = c.r.URL.EscapedPath()
+	}
+	segments := strings.Split(path, "/")
 	var allowed []string
 	for i := range c.routes {
 		route := &c.routes[i]
@@ -102,7 +105,7 @@ func (c *call) match() (*route, error) {
 		}
 		for j, want := range route.segments {
 			if isParam(want) {
-				param, _ := url.PathUnescape(segments[j]) // EscapedPath is always well formed.
+				param, _ := url.PathUnescape(segments[j]) // The server has checked the escapes.
 				c.params = append(c.params, param)
 			}
 		}
@@ -112,7 +115,7 @@ func (c *call) match() (*route, error) {
 		c.w.Header().Set("Allow", strings.Join(allowed, ", "))
 		return nil, problemf(http.StatusMethodNotAllowed, "this route does not take %.16s; use %s", c.r.Method, strings.Join(allowed, " or "))
 	}
-	return nil, service.Errorf(service.NotFound, "there is no route %.200q; see /openapi.yaml, and write a slash in an id as %%2F", c.r.URL.EscapedPath())
+	return nil, service.Errorf(service.NotFound, "there is no route %.200q; see /openapi.yaml, and write a slash in an id as %%2F", path)
 }
 
 func isParam(segment string) bool { return strings.HasPrefix(segment, "{") }

@@ -27,6 +27,8 @@ func (c *call) deploy() (err error) {
 	}
 	if deploy.Canary, err = c.number("canary", 100); err != nil {
 		return err
+	} else if deploy.Canary == 0 && c.query.Has("canary") {
+		return invalidf("a canary needs a share of new instances; give 1 to 100, or leave canary out to give it all")
 	}
 	select {
 	case c.uploads <- struct{}{}:

@@ -11,11 +11,19 @@ import (
 func (c *call) health() error { return c.probe(c.Node.Health()) }
 func (c *call) ready() error  { return c.probe(c.Node.Ready()) }
 
+// probe gives the causes, which can name hosts, paths and tenants, only to one who may see every tenant.
 func (c *call) probe(checks service.Checks) error {
-	if !checks.OK {
-		return c.reply(http.StatusServiceUnavailable, checks)
+	if checks.OK {
+		return c.reply(http.StatusOK, checks)
 	}
-	return c.reply(http.StatusOK, checks)
+	if who, err := authorize(c.Node.Access(), &route{role: service.RoleRead}, c.r); err != nil || !who.AllTenants {
+		for part, state := range checks.Checks {
+			if state != "ok" && state != "draining" {
+				checks.Checks[part] = "failing"
+			}
+		}
+	}
+	return c.reply(http.StatusServiceUnavailable, checks)
 }
 
 func (c *call) whoami() error { return c.reply(http.StatusOK, c.caller) }
@@ -47,7 +55,6 @@ func (c *call) cluster() error { return c.answer(c.Node.Cluster(c.r.Context())) 
 func (c *call) reload() error  { return c.answer(c.Node.Reload(c.r.Context())) }
 
 func (c *call) drain() error {
-	c.Log.Info("operator action", "action", "drain", "actor", c.caller.Name)
 	c.Node.Drain()
 	return c.reply(http.StatusAccepted, map[string]bool{"draining": true})
 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"slices"
 	"sync"
 
 	"github.com/wasaga-runtime/wasaga/abi"
@@ -31,6 +32,10 @@ func (c *call) operation(kind saga.InputKind) (service.Request, error) {
 		return service.Request{}, invalidf("%s takes no skip; that is for resume", kind)
 	case resolving && (o.Step == "" || o.Undone == (o.Result != "")):
 		return service.Request{}, invalidf(`give the step and its outcome, as {"step":"charge","result":"succeeded","output":{}} or {"step":"charge","undone":true}`)
+	case resolving && !o.Undone && o.Result != abi.Succeeded && o.Result != abi.Failed:
+		return service.Request{}, invalidf("the result is %.64q; use succeeded or failed", o.Result)
+	case o.Undone && o.Output != nil:
+		return service.Request{}, invalidf("an undo by hand has no output; leave it out")
 	}
 	return service.Request{DryRun: o.DryRun, Input: saga.Input{
 		Kind: kind, Actor: c.caller.Name, Reason: o.Reason, Name: o.Step,
@@ -56,11 +61,23 @@ func (c *call) operateInBulk(kind saga.InputKind) error {
 	if err != nil {
 		return err
 	}
+	for key, values := range c.query {
+		// A listing ignores these. Here one is most likely a script's unset variable.
+		if key != "cursor" && slices.Contains(values, "") {
+			return invalidf("%s is empty, which would %s more than was meant; give a value, or leave it out", key, kind)
+		}
+	}
 	if q.Name == "" && q.ID == "" && q.Version == "" && q.Filter == "" && len(q.Statuses) == 0 {
 		return invalidf("that would %s every saga; choose some with name, status, version, id or filter", kind)
 	}
 	if len(q.Statuses) == 0 && kind != saga.InputResolve {
 		q.Statuses = []saga.Status{saga.Executing, saga.Compensating, saga.CompensationFailed, saga.Suspended}
+	}
+	if target := &request.Input.Version; *target != "" && q.Name != "" {
+		// An unknown version is one error, not one for each instance.
+		if *target, err = c.version(q.Name, *target); err != nil {
+			return err
+		}
 	}
 	page, err := c.Sagas.List(c.r.Context(), q)
 	if err != nil {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"net/url"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -13,6 +15,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
 
@@ -25,7 +28,12 @@ const (
 
 type bodyBudget struct{ used atomic.Int64 }
 
-func (c *call) releaseBody() { c.bodies.used.Add(-c.reserved) }
+// reserve sets this request's part of the budget, and returns how much of that is used.
+func (c *call) reserve(size int64) int64 {
+	used := c.bodies.used.Add(size - c.reserved)
+	c.reserved = size
+	return used
+}
 
 // body reads at most limit bytes; what names them in an error.
 func (c *call) body(what string, limit int64) ([]byte, error) {
@@ -40,10 +48,11 @@ func (c *call) body(what string, limit int64) ([]byte, error) {
 	reader := http.MaxBytesReader(c.w, c.r.Body, limit)
 	n, err := body.ReadFrom(io.LimitReader(reader, smallBodyBytes))
 	if err == nil && n == smallBodyBytes {
-		if c.reserved = min(limit, abi.MessageBytesMax); c.bodies.used.Add(c.reserved) > bodiesBytesMax {
+		if c.reserve(abi.MessageBytesMax) > bodiesBytesMax {
 			return nil, service.Errorf(service.Busy, "too many large requests are in progress; send this one again shortly")
 		}
 		_, err = body.ReadFrom(reader)
+		c.reserve(min(int64(body.Len()), abi.MessageBytesMax)) // A request that now waits counts for what it holds.
 	}
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, tooLarge()
@@ -81,6 +90,22 @@ func (c *call) decode(into any) error {
 		return invalidf("the body has a value of the wrong kind at %.64q; see /openapi.yaml for this route's fields", semantic.JSONPointer)
 	} else if err != nil {
 		return invalidf("the body: %v", err)
+	}
+	return nil
+}
+
+// parseQuery refuses what would otherwise be ignored: a mistyped or repeated parameter must not widen an action.
+func (c *call) parseQuery(known []string) (err error) {
+	if c.query, err = url.ParseQuery(c.r.URL.RawQuery); err != nil {
+		return invalidf("the query can't be read (%v); percent-encode its values", err)
+	}
+	for key, values := range c.query {
+		if !slices.Contains(known, key) {
+			return invalidf("%.64q is not a parameter of this route; %s", key, yamlfile.Suggest(key, known))
+		}
+		if len(values) > 1 && key != "status" && key != "mask" {
+			return invalidf("%s is given %d times; give it once", key, len(values))
+		}
 	}
 	return nil
 }

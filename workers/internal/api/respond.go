@@ -45,7 +45,9 @@ func (c *call) problemOf(err error) *problem {
 		return p
 	}
 	status, known := statusOf[service.CodeOf(err)]
-	if !known {
+	if !known && c.r.Context().Err() != nil {
+		return problemf(http.StatusServiceUnavailable, "the request ended before its answer; send it again")
+	} else if !known {
 		c.Log.Error("a request failed", "method", c.r.Method, "path", c.r.URL.EscapedPath(), "tenant", c.caller.Tenant, "error", err)
 		return problemf(http.StatusInternalServerError, "the server failed, and its log says why; it is safe to send the request again")
 	}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"crypto/sha256"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,6 +14,8 @@ import (
 
 // exportBytesMax bounds the history that one export holds in memory.
 const exportBytesMax = 64 << 20
+
+const hashDigits = 2 * sha256.Size
 
 // submit applies an input to the instance in the path, and replies with it.
 func (c *call) submit(request service.Request, changedStatus int) (err error) {
@@ -109,17 +112,23 @@ func (c *call) selection() (q service.Query, err error) {
 		}
 		q.Statuses = append(q.Statuses, status)
 	}
-	if q.Version != "" && q.Name != "" {
-		// A prefix or a label stands for its version. One that was removed may still have instances.
-		version, err := c.Modules.Version(c.r.Context(), q.Tenant, q.Name, q.Version)
-		if err == nil {
-			q.Version = version.Version
-		} else if service.CodeOf(err) != service.NotFound {
+	// A whole hash needs no catalog: a version that was removed may still have instances.
+	if q.Version != "" && len(q.Version) != hashDigits {
+		if q.Name == "" {
+			return q, invalidf("a version's label or first digits belong to one saga; give its name too, or the whole hash")
+		}
+		if q.Version, err = c.version(q.Name, q.Version); err != nil {
 			return q, err
 		}
 	}
 	q.Cursor, q.Limit, err = c.paging()
 	return q, err
+}
+
+// version gives the hash that a prefix or a label stands for.
+func (c *call) version(name, text string) (string, error) {
+	version, err := c.Modules.Version(c.r.Context(), c.caller.Tenant, name, text)
+	return version.Version, err
 }
 
 func (c *call) list() error {
