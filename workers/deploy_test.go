@@ -157,7 +157,7 @@ func churn(s *server, edition func(int) []byte, from, to int) {
 	defer clients.Wait()
 	defer done.Store(true)
 	for n := from; n < to; n++ {
-		version := s.deploy(service.Deploy{Name: "relay", Source: edition(n)}).Version
+		version := s.deploy(service.Deploy{Name: "relay", Source: edition(n), Force: n%10 != 0}).Version // The gate is the slow part.
 		if n%20 == 0 {
 			check(s.t, s.sagas.catalog.Prune(context.Background()))
 		}
