@@ -76,6 +76,9 @@ func routes() []route {
 		{method: get, path: "/info", role: read, handle: (*call).info, everyMode: true},
 		{method: get, path: "/health", role: public, handle: (*call).health, everyMode: true},
 		{method: get, path: "/ready", role: public, handle: (*call).ready, everyMode: true},
+		{method: get, path: "/", role: public, handle: (*call).console},
+		{method: get, path: "/console/{file}", role: public, handle: (*call).console},
+		{method: get, path: "/openapi.yaml", role: public, handle: (*call).describe, everyMode: true},
 	}
 	for kind, role := range operations {
 		table = append(table,
