@@ -54,6 +54,10 @@ type Bus struct {
 	ensuring  sync.Mutex
 	subjects  atomic.Pointer[map[string][]string] // By stream, as Ensure last saw them.
 	publisher *publisher
+
+	serverMu    sync.Mutex
+	serverID    string // A server takes a new one at each start.
+	serverSince time.Time
 }
 
 // Connect connects, and from then on reconnects for ever.
@@ -103,7 +107,19 @@ func Connect(options Options) (*Bus, error) {
 		b.Conn.Close()
 		return nil, fmt.Errorf("set up JetStream: %w", err)
 	}
+	b.serverKnownSince()
 	return b, nil
+}
+
+// serverKnownSince is when this process first saw the running server. It errs
+// late, so the server's start is never after it.
+func (b *Bus) serverKnownSince() time.Time {
+	b.serverMu.Lock()
+	defer b.serverMu.Unlock()
+	if id := b.Conn.ConnectedServerId(); id != b.serverID || id == "" {
+		b.serverID, b.serverSince = id, time.Now()
+	}
+	return b.serverSince
 }
 
 // Redact removes the credentials from a list of server URLs.

@@ -68,6 +68,8 @@ type Consumer struct {
 	parkedBytes int
 	stopped     bool
 	created     time.Time
+	reattached  time.Time     // When it last attached again, after a doubt.
+	skew        time.Duration // How far the server's clock is ahead.
 	err         error
 }
 
@@ -231,13 +233,14 @@ func (c *Consumer) attach(ctx context.Context) error {
 	case <-c.lost: // This attachment answers every doubt so far.
 	default:
 	}
-	created, err := c.create(ctx)
+	c.bus.serverKnownSince() // Notice a new server now, not at its first message.
+	created, skew, err := c.create(ctx)
 	if err != nil {
 		// The stream may be gone, or have other subjects now.
 		if err := c.bus.Ensure(ctx); err != nil {
 			return err
 		}
-		if created, err = c.create(ctx); err != nil {
+		if created, skew, err = c.create(ctx); err != nil {
 			return err
 		}
 	}
@@ -250,26 +253,32 @@ func (c *Consumer) attach(ctx context.Context) error {
 		for m := range c.held {
 			m.stale = true
 		}
+	} else {
+		c.reattached = time.Now()
 	}
 	if c.inbox, err = c.bus.Conn.Subscribe(c.bus.Conn.NewInbox(), c.receive); err != nil {
 		return err
 	}
-	c.created, c.asked, c.heard = created, 0, time.Now()
+	c.created, c.skew, c.asked, c.heard = created, skew, 0, time.Now()
 	c.pull()
 	return c.inbox.SetPendingLimits(-1, -1) // The pulls bound it.
 }
 
-func (c *Consumer) create(ctx context.Context) (time.Time, error) {
+func (c *Consumer) create(ctx context.Context) (created time.Time, skew time.Duration, err error) {
 	config := c.options.Config
 	carried := slices.DeleteFunc(slices.Clone(config.FilterSubjects), func(filter string) bool { return !c.bus.Carries(c.options.Stream, filter) })
 	if len(carried) > 0 {
 		config.FilterSubjects = carried
 	}
 	var info jetstream.ConsumerInfo
-	err := c.bus.request(ctx, "CONSUMER.CREATE."+c.options.Stream+"."+config.Durable,
+	asked := time.Now()
+	err = c.bus.request(ctx, "CONSUMER.CREATE."+c.options.Stream+"."+config.Durable,
 		map[string]any{"stream_name": c.options.Stream, "config": config}, &info)
 	if err != nil {
-		return time.Time{}, fmt.Errorf("create the consumer: %w", err)
+		return time.Time{}, 0, fmt.Errorf("create the consumer: %w", err)
 	}
-	return info.Created, nil
+	if !info.TimeStamp.IsZero() { // A stamp between question and answer shows no skew.
+		skew = min(info.TimeStamp.Sub(asked), 0) + max(time.Until(info.TimeStamp), 0)
+	}
+	return info.Created, skew, nil
 }

@@ -28,6 +28,9 @@ type Message struct {
 
 	consumer *Consumer
 	reply    string
+	// offered is when, by our clock, its durable consumer could first deliver it.
+	offered     time.Time
+	beforeDoubt bool // That was before the consumer last had to attach again.
 	// Guarded by the consumer's lock:
 	parked bool
 	stale  bool // Its consumer is gone: an ack could hit a namesake's message.
@@ -50,6 +53,13 @@ func (m *Message) readReply() {
 		i++
 	}
 	m.Deliveries, m.Sequence, m.Stored, m.Pending = numbers[0], numbers[1], time.Unix(0, int64(numbers[3])), numbers[4]
+}
+
+// MayBeRepeat reports whether its consumer may have delivered it before.
+// Deliveries alone can't say no: the server writes that count to disk some time
+// after it delivers, so a message from before a crash can come as a first delivery.
+func (m *Message) MayBeRepeat() bool {
+	return m.Deliveries > 1 || m.beforeDoubt || m.offered.Before(m.consumer.bus.serverKnownSince())
 }
 
 // Ack says that the message is dealt with. A lost ack costs a redelivery.

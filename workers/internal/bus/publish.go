@@ -15,6 +15,12 @@ import (
 // ErrNoStream is a publish that no stream took. Call [Bus.Ensure] and try again.
 var ErrNoStream = errors.New("no stream holds the subject")
 
+// TooLarge reports whether a publish failed on the server's or the stream's limit on size.
+func TooLarge(err error) bool {
+	const exceedsStreamMaximum = 10054
+	return hasCode(err, exceedsStreamMaximum) || errors.Is(err, nats.ErrMaxPayload)
+}
+
 // PublishAsync sends a message and calls done once: with nil when a stream has
 // it, now or as a duplicate, else with an error after at most a few seconds.
 // done must not block. The caller bounds how many publishes are outstanding.

@@ -33,6 +33,10 @@ func (c *Consumer) receive(msg *nats.Msg) {
 	m.readReply()
 	c.mu.Lock()
 	c.held[m], m.Inherited = struct{}{}, m.Stored.Before(c.created)
+	if m.offered = m.Stored.Add(-c.skew); m.Inherited {
+		m.offered = c.created.Add(-c.skew)
+	}
+	m.beforeDoubt = m.offered.Before(c.reattached)
 	c.heldBytes += len(m.Data)
 	if msg.Sub == c.inbox {
 		c.asked, c.spoke = max(c.asked-1, 0), true

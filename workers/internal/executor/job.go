@@ -9,9 +9,6 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
-
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -46,7 +43,7 @@ func (j *job) run() {
 		return
 	}
 	repeated := j.message.Deliveries > 1 || j.command.Metadata.Resent
-	j.landed = repeated || j.command.Metadata.Round > 1
+	j.landed = repeated || j.command.Metadata.Round > 1 || j.message.MayBeRepeat()
 	if j.landed || j.message.Inherited {
 		switch answered, err := j.answered(repeated); {
 		case err != nil:
@@ -256,7 +253,7 @@ func (j *job) publish(result *wire.Result) {
 func (j *job) republish(result *wire.Result, err error) {
 	j.bus.Log.Warn("can't publish a result; still trying", "subject", result.Subject(), "error", err)
 	for err != nil {
-		if tooLarge(err) {
+		if bus.TooLarge(err) {
 			result.Payload = wire.DroppedOutput("the output was dropped: it is larger than the broker allows; raise the broker's limit")
 		}
 		if !j.mend(j.life) {
@@ -266,12 +263,6 @@ func (j *job) republish(result *wire.Result, err error) {
 		err = j.bus.Publish(j.life, result.Subject(), result.MsgID(), result.Encode())
 	}
 	j.ack()
-}
-
-func tooLarge(err error) bool {
-	const exceedsStreamMaximum = 10054
-	refusal, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && refusal.ErrorCode == exceedsStreamMaximum || errors.Is(err, nats.ErrMaxPayload)
 }
 
 func (j *job) ack() {

@@ -168,3 +168,27 @@ func TestResultWaitsForItsStreamAndShrinksToFit(t *testing.T) {
 	r.must(err)
 	r.expect(r.send("large"), wire.Succeeded, "output_dropped")
 }
+
+// The broker notes a delivery on disk some time after it makes it. So a crash can
+// leave what this test sets up, though the command has run: a consumer, and a
+// command that it does not know it delivered.
+func TestACommandFromBeforeTheBrokerRestartedMayHaveLanded(t *testing.T) {
+	r := newRig(t)
+	down := route("pay", inTurn(errDown))
+	first, _ := r.worker(down)
+	r.expect(r.send("pay"), wire.Failed, "down")
+	r.must(first.Drain(t.Context()))
+
+	plain, answered := r.send("pay"), r.send("pay")
+	expired := r.send("pay", func(c *wire.Command) { c.Metadata.Deadline = time.Now() })
+	earlier := wire.Result{CommandID: answered.CommandID, EffectName: "pay", ResultType: wire.Succeeded, Payload: []byte(`"earlier"`)}
+	r.must(r.bus.Publish(t.Context(), earlier.Subject(), earlier.MsgID(), earlier.Encode()))
+	neverTaken := r.send("ship")
+
+	r.worker(down, route("ship", inTurn(errDown)))
+	r.expect(plain, wire.TimedOut, "down")
+	r.expect(expired, wire.TimedOut, "deadline passed")
+	r.expect(answered, wire.Succeeded, "earlier")
+	r.expect(neverTaken, wire.Failed, "down")
+	r.expect(r.send("pay"), wire.Failed, "down")
+}
