@@ -41,6 +41,8 @@ type transition struct {
 	input   Input
 	in      *Instance
 	out     Transition
+	// stateBytes sums the states that the calls returned; out.Calls[stateCall] has the latest.
+	stateBytes, stateCall int
 }
 
 // record enters the input into the ledger and the inbox. It calls no forward or

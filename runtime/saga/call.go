@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 )
@@ -29,7 +32,7 @@ func (t *transition) call(call Call, input []byte, check func([]abi.WorkItem) er
 	case err == nil:
 		call.Output = reply.Output
 		if output.NewState != nil {
-			t.in.State = output.NewState
+			t.replaceState(output.NewState)
 		}
 	case errors.As(err, &fault):
 		call.FaultKind, call.Fault = fault.Kind, clip(fault.Message)
@@ -38,6 +41,22 @@ func (t *transition) call(call Call, input []byte, check func([]abi.WorkItem) er
 	}
 	t.out.Calls = append(t.out.Calls, call)
 	return output, err
+}
+
+// replaceState keeps the state of the call that is about to be recorded. One input
+// can lead to thousands of calls, and their record must fit one commit. So past a
+// limit, a state that the same transition replaces is left out of it.
+func (t *transition) replaceState(state []byte) {
+	if t.stateBytes > abi.OutputBytesMax {
+		earlier := &t.out.Calls[t.stateCall]
+		var answer struct {
+			WorkItems jsontext.Value `json:"work_items"`
+		}
+		if json.Unmarshal(earlier.Output, &answer, jsontext.AllowDuplicateNames(true)) == nil {
+			earlier.Output = fmt.Appendf(nil, `{"work_items":%s}`, rawjson.OrNull(answer.WorkItems))
+		}
+	}
+	t.in.State, t.stateBytes, t.stateCall = state, t.stateBytes+len(state), len(t.out.Calls)
 }
 
 // halt turns a program's fault into a suspension (rule 6). Other errors are the host's.

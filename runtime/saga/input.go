@@ -98,7 +98,8 @@ type Call struct {
 	// Kind and Name are the event's. For saga_compensate, Name is the step.
 	Kind abi.EventKind `json:"kind,omitempty" cbor:"2,keyasint,omitempty"`
 	Name string        `json:"name,omitempty" cbor:"3,keyasint,omitempty"`
-	// Output is the JSON of an [abi.Output]; absent on a fault.
+	// Output is the JSON of an [abi.Output]; absent on a fault. Once a transition's
+	// states pass [abi.OutputBytesMax] together, only its last one is recorded.
 	Output json.RawMessage `json:"output,omitempty" cbor:"4,keyasint,omitempty"`
 	Fuel   uint64          `json:"fuel" cbor:"5,keyasint,omitempty"`
 	Log    string          `json:"log,omitempty" cbor:"6,keyasint,omitempty"`

@@ -90,3 +90,65 @@ func FuzzParseOutput(f *testing.F) {
 		}
 	})
 }
+
+func answerOf(items ...string) string { return `{"work_items":[` + strings.Join(items, ",") + `]}` }
+
+func numbered(n int, format string) (items []string) {
+	for i := range n {
+		items = append(items, fmt.Sprintf(format, i))
+	}
+	return items
+}
+
+func TestTheTimerLimitCountsWhatAnAnswerLeavesSet(t *testing.T) {
+	const cancel, set, extra = `{"kind":"cancel_timer","name":"t0"}`, `{"kind":"timer","name":"t0","after":"1s"}`, `{"kind":"timer","name":"x","after":"1s"}`
+	full := mustApply(t, &fixed{answer: answerOf(numbered(abi.TimersMax, `{"kind":"timer","name":"t%d","after":"1s"}`)...)},
+		New(abi.Ref{}), Input{Kind: InputStart, Now: epoch})
+	for answer, want := range map[string]Status{
+		answerOf(cancel, extra, extra):                                       Executing,
+		answerOf(extra, `{"kind":"cancel_timer","name":"x"}`):                Executing,
+		answerOf(cancel, set, extra):                                         Suspended,
+		answerOf(cancel, cancel, extra, strings.Replace(extra, "x", "y", 1)): Suspended,
+	} {
+		if in := mustApply(t, &fixed{answer: answer}, full, Input{Kind: InputEvent, Name: "e"}); in.Status != want {
+			t.Errorf("%s gave %s with %d timers", answer, in.Status, len(in.Timers))
+		}
+	}
+}
+
+func TestLargeRefusalsLeaveRoomForTheRollback(t *testing.T) {
+	const steps = 2 + (abi.LedgerBytesMax+undoBytesReserve)/abi.PayloadBytesMax
+	page := json.RawMessage(`"` + strings.Repeat("x", abi.PayloadBytesMax-2) + `"`)
+	program := &fixed{answer: answerOf(numbered(steps, `{"kind":"effect","step":"s%d","effect":"e"}`)...)}
+	in := mustApply(t, program, New(abi.Ref{}), Input{Kind: InputStart, Now: epoch})
+	program.answer = answerOf(`{"kind":"effect","step":"undo","effect":"e","payload":1}`)
+	for _, s := range in.Steps[1:] {
+		in = mustApply(t, program, in, Input{Kind: InputResult, CommandID: s.CommandID, Result: abi.Failed, Payload: page})
+	}
+	in = mustApply(t, program, in, Input{Kind: InputResult, CommandID: in.Steps[0].CommandID, Result: abi.Succeeded, Payload: json.RawMessage("7")})
+	if in.Status != Compensating || in.Steps[0].Result != abi.Succeeded || in.Steps[steps-1].Result != abi.Failed || len(in.Steps) != steps+1 {
+		t.Errorf("with a ledger of %d bytes the saga is %s: %s", in.ledgerBytes(), in.Status, in.Reason)
+	}
+}
+
+func TestManyCallsInOneTransitionDoNotEachRecordALargeState(t *testing.T) {
+	const events, fact = 40, `{"kind":"publish","name":"f","payload":1.10}`
+	in := New(abi.Ref{})
+	for range events {
+		in = mustApply(t, nil, in, Input{Kind: InputEvent, Name: "e", Now: epoch})
+	}
+	program := &fixed{answer: `{"new_state":"` + strings.Repeat("x", 1<<20) + `","work_items":[` + fact + `]}`}
+	tr, err := Apply(program, in, Input{Kind: InputStart})
+	if err != nil || len(tr.Calls) != events+1 {
+		t.Fatalf("got %d calls and %v", len(tr.Calls), err)
+	}
+	size := 0
+	for i, call := range tr.Calls {
+		if size += len(call.Output); !strings.HasSuffix(string(call.Output), `"work_items":[`+fact+`]}`) {
+			t.Errorf("call %d lost its work items", i)
+		}
+	}
+	if size > 2*abi.OutputBytesMax || string(tr.Calls[events].Output) != program.answer {
+		t.Errorf("the calls hold %d bytes, the last %d", size, len(tr.Calls[events].Output))
+	}
+}

@@ -77,7 +77,7 @@ func describeJSONError(err error) string {
 }
 
 func (t *transition) checkForward(items []abi.WorkItem) error {
-	steps, ends, timers, size := len(t.in.Steps), 0, len(t.in.Timers), 0
+	steps, ends, timers, size := len(t.in.Steps), 0, t.timersAfter(items), 0
 	for i := range items {
 		switch item := &items[i]; {
 		case item.Kind.IsStep():
@@ -87,10 +87,6 @@ func (t *transition) checkForward(items []abi.WorkItem) error {
 			steps, size = steps+1, size+len(item.Payload)
 		case item.Kind == abi.KindComplete || item.Kind == abi.KindFail:
 			ends++
-		case item.Kind == abi.KindTimer && !t.hasTimer(item.Name):
-			timers++
-		case item.Kind == abi.KindCancelTimer && t.hasTimer(item.Name):
-			timers--
 		}
 	}
 	switch {
@@ -145,13 +141,24 @@ func (t *transition) checkLedger(added, limit int) error {
 	return nil
 }
 
-func (t *transition) hasTimer(name string) bool {
+// timersAfter counts the timers that items leave set; zero if they are too few to matter.
+func (t *transition) timersAfter(items []abi.WorkItem) int {
+	if len(t.in.Timers)+len(items) <= abi.TimersMax {
+		return 0
+	}
+	set := map[string]bool{}
 	for _, timer := range t.in.Timers {
-		if timer.Name == name {
-			return true
+		set[timer.Name] = true
+	}
+	for i := range items {
+		switch item := &items[i]; item.Kind {
+		case abi.KindTimer:
+			set[item.Name] = true
+		case abi.KindCancelTimer:
+			delete(set, item.Name)
 		}
 	}
-	return false
+	return len(set)
 }
 
 func namedBefore(items []abi.WorkItem, i int) bool {

@@ -37,6 +37,10 @@ func (t *transition) result() (changed bool, err error) {
 		t.settle(s, abi.Unknown, nil, reason)
 		return true, nil
 	}
+	if input.Result == abi.Failed && t.in.ledgerBytes()+len(input.Payload) > abi.LedgerBytesMax {
+		// The reserve is for what undos need. History still has the payload.
+		t.out.Note, input.Payload = fmt.Sprintf("the payload of the refusal of step %q does not fit the ledger, and was left out", s.Name), nil
+	}
 	t.settle(s, input.Result, input.Payload, input.Reason)
 	return true, nil
 }
