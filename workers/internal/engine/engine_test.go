@@ -215,3 +215,24 @@ func TestAWaitEndsWithTheSagaAsItStands(t *testing.T) {
 	r.ReleaseWaiters()
 	r.settles(ref("waiter", "1"), saga.Executing, "")
 }
+
+func TestWhatAStreamWillNeverTakeDoesNotStayInTheOutbox(t *testing.T) {
+	r := newRig(t)
+	for _, name := range []string{wire.StreamCommands, wire.StreamEvents} {
+		stream, err := r.bus.JS.Stream(t.Context(), name)
+		must(t, err)
+		config := stream.CachedInfo().Config
+		config.MaxMsgSize = 2000
+		_, err = r.bus.JS.UpdateStream(t.Context(), config)
+		must(t, err)
+	}
+	large := start(`"` + strings.Repeat("x", 3000) + `"`)
+	r.submit(ref("instant", "1"), large)
+	r.submit(ref("one", "1"), large)
+	r.Resweep()
+	r.eventually("the fact's dead letter", func() bool { return len(r.letters()) > 0 })
+	if in := r.settles(ref("one", "1"), saga.Compensated, ""); !strings.Contains(in.Reason, "max_msg_size") || in.Steps[0].Result != abi.Failed {
+		t.Errorf("the reason is %q", in.Reason)
+	}
+	r.eventually("an empty outbox", func() bool { return r.usage().Outbox == 0 })
+}

@@ -3,7 +3,6 @@ package engine
 import (
 	"context"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -83,9 +83,8 @@ func (r *relay) publishFact(ctx context.Context, row store.Row) {
 	}
 	ack, err := r.js.PublishMsgAsync(message, jetstream.WithRetryAttempts(0))
 	switch {
-	case errors.Is(err, nats.ErrMaxPayload):
-		letter := service.DeadLetter{Tenant: fact.Ref.Tenant, Reason: r.tooLarge("fact"), Subject: message.Subject, Message: string(message.Data)}
-		r.finish(row, r.peers.Bury(ctx, letter) == nil)
+	case bus.TooLarge(err):
+		r.buryFact(ctx, row, message)
 	case err != nil:
 		r.finish(row, false)
 	default:
@@ -93,12 +92,17 @@ func (r *relay) publishFact(ctx context.Context, row store.Row) {
 	}
 }
 
+func (r *relay) buryFact(ctx context.Context, row store.Row, message *nats.Msg) {
+	letter := service.DeadLetter{Tenant: row.Fact.Ref.Tenant, Reason: tooLarge("fact"), Subject: message.Subject, Message: string(message.Data)}
+	r.finish(row, r.peers.Bury(ctx, letter) == nil)
+}
+
 // FactTypeHeader carries a fact's type, encoded as a subject token, so that a
 // consumer can pass over facts without decoding them.
 const FactTypeHeader = "Wasaga-Event-Type"
 
-func (r *relay) tooLarge(what string) string {
-	return fmt.Sprintf("the %s is larger than the NATS server's max_payload of %d bytes; raise that to %d", what, r.conn.MaxPayload(), abi.MessageBytesMax)
+func tooLarge(what string) string {
+	return fmt.Sprintf("the %s is larger than the NATS server's max_payload or its stream's max_msg_size; raise both to %d", what, abi.MessageBytesMax)
 }
 
 func (r *relay) collectAcks(ctx context.Context) {
@@ -114,6 +118,10 @@ func (r *relay) collectAcks(ctx context.Context) {
 			case <-pending.ack.Ok():
 				r.finish(pending.row, true)
 			case err := <-pending.ack.Err():
+				if bus.TooLarge(err) {
+					r.buryFact(ctx, pending.row, pending.ack.Msg())
+					continue
+				}
 				if time.Since(complained) > time.Minute {
 					complained = time.Now()
 					r.log.Warn("the broker did not take a fact; it stays in the outbox", "subject", pending.ack.Msg().Subject, "error", err)

@@ -6,10 +6,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -188,6 +187,21 @@ func (s *sweep) check(ctx context.Context, row store.Row, r *store.Record) error
 	return s.resend(ctx, row, command)
 }
 
+// unsendable is the result of a command that is too large to send again. It is a
+// refusal only if no earlier copy, which is a little shorter, can have got through.
+func (s *sweep) unsendable(command wire.Command) *wire.Result {
+	limit := int(s.conn.MaxPayload())
+	if own := int(s.commands.CachedInfo().Config.MaxMsgSize); own > 0 {
+		limit = min(limit, own)
+	}
+	command.Metadata.Resent = false
+	result := &wire.Result{TenantID: command.TenantID, CommandID: command.CommandID, Round: command.Metadata.Round, ResultType: wire.TimedOut, Reason: tooLarge("command")}
+	if first := commandMessage(&command); result.Round == 1 && first.Size()-len(first.Subject) > limit {
+		result.ResultType = wire.Failed
+	}
+	return result
+}
+
 // submitResult leaves an instance that can't take it now to the next sweep.
 func (s *sweep) submitResult(ctx context.Context, request service.Request) error {
 	if _, err := s.Submit(ctx, request); service.CodeOf(err) == "" {
@@ -211,10 +225,8 @@ func (s *sweep) resend(ctx context.Context, row store.Row, command *wire.Command
 	}
 	command.Metadata.Resent = true
 	ack, err := s.js.PublishMsg(ctx, commandMessage(command), jetstream.WithRetryAttempts(0))
-	if errors.Is(err, nats.ErrMaxPayload) {
-		refusal := ResultRequest(&wire.Result{TenantID: command.TenantID, CommandID: command.CommandID, Round: command.Metadata.Round})
-		refusal.Input.Result, refusal.Input.Reason = abi.Failed, s.tooLarge("command")
-		return s.submitResult(ctx, refusal)
+	if bus.TooLarge(err) {
+		return s.submitResult(ctx, ResultRequest(s.unsendable(*command)))
 	}
 	if err != nil || ack.Duplicate {
 		return err
