@@ -156,10 +156,11 @@ func grpcFailure(s *status.Status, sent bool) error {
 	failure := &executor.Failure{Err: fmt.Errorf("gRPC %s: %s", s.Code(), s.Message()), NotLanded: !sent}
 	failure.Output, _ = json.Marshal(map[string]string{"code": s.Code().String(), "message": s.Message()}) // Strings always encode.
 	switch s.Code() {
-	case codes.InvalidArgument, codes.NotFound, codes.PermissionDenied, codes.FailedPrecondition, codes.OutOfRange,
-		codes.Unimplemented, codes.Unauthenticated:
+	case codes.InvalidArgument, codes.NotFound, codes.PermissionDenied, codes.FailedPrecondition, codes.OutOfRange:
 		failure.Refused = true
 	case codes.AlreadyExists: // An earlier attempt may be what made it exist.
+		failure.Final, failure.NotLanded = true, true
+	case codes.Unimplemented, codes.Unauthenticated: // Turned away at the door, which knows nothing of earlier attempts.
 		failure.Final, failure.NotLanded = true, true
 	case codes.Aborted:
 		failure.NotLanded = true

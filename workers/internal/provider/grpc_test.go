@@ -95,6 +95,7 @@ gateway: {grpc: {address: "%[1]s", method: bank.Bank/Echo, plaintext: true}}`,
 	}
 	for code, want := range map[codes.Code]string{
 		codes.FailedPrecondition: "refused", codes.AlreadyExists: "stop, not landed", codes.Aborted: "retry, not landed",
+		codes.Unauthenticated: "stop, not landed", codes.Unimplemented: "stop, not landed",
 		codes.Unavailable: "retry, maybe landed", codes.Internal: "retry, maybe landed",
 	} {
 		if got := p.expect(command("v1", fmt.Sprintf(`{"fail_with":%d}`, code)), want, code.String(), "[secret]"); strings.Contains(got, "hunter2") {

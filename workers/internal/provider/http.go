@@ -213,6 +213,9 @@ func (p *httpProvider) judge(response *http.Response, body []byte, readErr error
 	case status == http.StatusRequestTimeout || status == http.StatusTooEarly || status == http.StatusTooManyRequests:
 		failure.NotLanded = true
 	case retried || status >= 500:
+	case status == http.StatusUnauthorized || status == http.StatusProxyAuthRequired:
+		// Turned away at the door, which knows nothing of earlier attempts.
+		failure.Final, failure.NotLanded = true, true
 	case status >= 400:
 		failure.Refused = true
 	default:

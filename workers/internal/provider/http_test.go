@@ -95,6 +95,7 @@ effects:
 	for answer, want := range map[string]string{
 		"201 [1.10]": "ok [1.10]", "204": "ok null", "200 fine": `ok "fine"`, "200 large": `ok {"output_dropped"`, "410": "ok null",
 		"402 no funds": "refused: HTTP 402 Payment Required: no funds", "404": "refused", "409": "refused",
+		"401": "stop, not landed", "407": "stop, not landed",
 		"408": "retry, not landed", "425": "retry, not landed", "429 wait": "retry after 7s, not landed",
 		"423": "retry, maybe landed", "500": "retry, maybe landed", "503 wait": "retry after 7s, maybe landed", "200 short": "retry, maybe landed",
 		"307 here": `ok "moved"`, "307 away": "stop, not landed", "308 loop": "stop, not landed", "302 here": "stop, maybe landed",
@@ -126,7 +127,7 @@ func TestHTTPKeepsSecretsOutOfFailures(t *testing.T) {
 		user, password, _ := r.BasicAuth()
 		_, _ = fmt.Fprintln(w, user, password, strings.TrimPrefix(r.Header.Get("X-Key"), "Bearer "), r.RequestURI, r.Header.Get("Authorization"))
 	})
-	for host, want := range map[string]string{strings.TrimPrefix(echoing, "http://"): "refused: HTTP 401 Unauthorized: u [secret] [secret] /hook/[secret]?key=[secret] Basic [secret]", closedAddress(t): ""} {
+	for host, want := range map[string]string{strings.TrimPrefix(echoing, "http://"): "stop, not landed: HTTP 401 Unauthorized: u [secret] [secret] /hook/[secret]?key=[secret] Basic [secret]", closedAddress(t): ""} {
 		p := load(t, "", `effects: {e: {http: {url: "http://u:hunter2a@%s/hook/hunter2hunter2hunter2?key=hunter2b", headers: {X-Key: "Bearer hunter2c"}}}}`, host)
 		if got := p.expect(command("e", "1"), cmp.Or(want, "retry")); strings.Contains(got, "hunter2") {
 			t.Error(got)
