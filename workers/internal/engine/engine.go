@@ -93,7 +93,7 @@ func New(options Options) (*Engine, error) {
 // store after it returns.
 func (e *Engine) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
-	for _, job := range []func(context.Context){e.relay.run, e.runTimers, e.runRetention, e.runAdmission} {
+	for _, job := range []func(context.Context){e.relay.run, e.runTimers, e.runOverdueTimers, e.runRetention, e.runAdmission} {
 		jobs.Go(func() { job(ctx) })
 	}
 	jobs.Wait()

@@ -1,8 +1,10 @@
 package engine_test
 
 import (
+	"context"
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -235,4 +237,54 @@ func TestWhatAStreamWillNeverTakeDoesNotStayInTheOutbox(t *testing.T) {
 		t.Errorf("the reason is %q", in.Reason)
 	}
 	r.eventually("an empty outbox", func() bool { return r.usage().Outbox == 0 })
+}
+
+func TestOneTenantsTimersDoNotHoldUpAnothers(t *testing.T) {
+	r := newRig(t)
+	var starts sync.WaitGroup
+	for i := range 600 {
+		starts.Go(func() {
+			if _, err := r.Submit(t.Context(), service.Request{Ref: abi.Ref{Tenant: "slow", Name: "snoozer", ID: fmt.Sprint(i)}, Input: start("1")}); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	starts.Wait()
+	func() {
+		r.programs.stall.Lock()
+		defer r.programs.stall.Unlock()
+		r.submit(ref("snoozer", "1"), start("1"))
+		r.eventually("the other tenant's timer", func() bool { return r.Load("").Live == 0 })
+	}()
+	r.eventually("the slow tenant's timers", func() bool { return r.Load("slow").Live == 0 })
+}
+
+// lateReader gives a dead letter as it was read a moment ago.
+type lateReader struct {
+	service.Service
+	letter service.DeadLetter
+}
+
+func (l lateReader) DeadLetter(context.Context, string, service.Number) (service.DeadLetter, error) {
+	return l.letter, nil
+}
+
+func TestTwoRepairsOfOneLetterTouchOneEvent(t *testing.T) {
+	r := newRig(t)
+	r.programs.poisoned.Store(true)
+	waiter := ref("waiter", "1")
+	r.submit(waiter, start("{}"))
+	r.submit(waiter, event("", `"poison 1"`))
+	r.submit(waiter, event("", `"poison 2"`))
+	second := lateReader{r, r.letters()[0]}
+	must(t, service.Discard(t.Context(), r, "", second.letter.ID, "ann"))
+	if err := service.Discard(t.Context(), second, "", second.letter.ID, "bo"); service.CodeOf(err) != service.NotFound {
+		t.Errorf("the second discard gave %v", err)
+	}
+	if _, err := service.Redrive(t.Context(), second, "", second.letter.ID, "bo"); service.CodeOf(err) != service.NotFound {
+		t.Errorf("the redrive gave %v", err)
+	}
+	if left := r.letters(); len(left) != 1 || string(left[0].Request.Input.Payload) != `"poison 2"` {
+		t.Errorf("left are %+v", left)
+	}
 }

@@ -35,6 +35,8 @@ workflows:
     steps: [{publish: Done, input: "{{payload}}"}]
   napper:
     steps: [{name: nap, sleep: 200ms}]
+  snoozer:
+    steps: [{name: nap, sleep: 3s}]
   waiter:
     steps:
       - {name: first, wait: {event: go}}
@@ -56,6 +58,8 @@ workflows:
 type programs struct {
 	byName   map[string]*flow.Workflow
 	poisoned atomic.Bool
+	// stall, while it is locked, holds up the tenant "slow".
+	stall sync.RWMutex
 }
 
 type poisonable struct {
@@ -71,6 +75,10 @@ func (p poisonable) Call(export string, input []byte) (abi.Reply, error) {
 }
 
 func (p *programs) Acquire(_ context.Context, ref abi.Ref, _ string) (service.Lease, error) {
+	if ref.Tenant == "slow" {
+		p.stall.RLock()
+		defer p.stall.RUnlock()
+	}
 	if p.byName[ref.Name] == nil {
 		return service.Lease{}, service.Errorf(service.NotFound, "no saga %q", ref.Name)
 	}

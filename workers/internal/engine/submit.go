@@ -98,6 +98,8 @@ func (e *Engine) find(at saga.Locator, request *service.Request) (r *store.Recor
 func (e *Engine) prepare(request *service.Request, r *store.Record, program *lazyProgram) (proceed bool, err error) {
 	in, input := r.Instance, &request.Input
 	switch {
+	case request.Letter != 0 && request.Letter != r.FaultLetter:
+		return false, service.Errorf(service.NotFound, "the saga has moved on from the dead letter %s; list the dead letters again", request.Letter)
 	case input.Kind == saga.InputStart && in.Status == saga.Pending:
 		return prepareStart(request, program)
 	case input.Kind == saga.InputStart && request.Source == service.FromStream:

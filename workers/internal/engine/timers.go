@@ -19,6 +19,9 @@ const (
 	timerPoll = 250 * time.Millisecond
 	// timerRetry keeps an instance whose wake fails from blocking those behind it.
 	timerRetry = 2 * time.Second
+	// Behind a backlog, this many tenants at a time each fire this many timers more.
+	overdueTenantsAtOnce = 32
+	overdueTimersAtOnce  = 64
 )
 
 // timers fires the rows of the store's timer table. It keeps none in memory.
@@ -49,13 +52,9 @@ func (e *Engine) runTimers(ctx context.Context) {
 		due, next := e.dueTimers()
 		for _, n := range due {
 			slots <- struct{}{}
-			e.timers.firing.Store(n, nil)
-			running.Go(func() {
-				again := e.wake(ctx, n)
-				e.timers.firing.Delete(n)
+			if !e.fire(ctx, n, &running, func() { <-slots }) {
 				<-slots
-				e.timers.consider(again)
-			})
+			}
 		}
 		if len(due) == 0 {
 			select {
@@ -65,6 +64,63 @@ func (e *Engine) runTimers(ctx context.Context) {
 			}
 		}
 	}
+}
+
+// fire wakes an instance in the background and then calls done, unless it is firing already.
+func (e *Engine) fire(ctx context.Context, n service.Number, running *sync.WaitGroup, done func()) bool {
+	if _, already := e.timers.firing.LoadOrStore(n, nil); already {
+		return false
+	}
+	running.Go(func() {
+		again := e.wake(ctx, n)
+		e.timers.firing.Delete(n)
+		done()
+		e.timers.consider(again)
+	})
+	return true
+}
+
+// runOverdueTimers gives each tenant a share of its own. The main loop goes by
+// due time alone, so one tenant's backlog or slow guests would hold up all others.
+func (e *Engine) runOverdueTimers(ctx context.Context) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	var busy sync.Map // tenant → nothing
+	slots := make(chan struct{}, overdueTenantsAtOnce)
+	for pause := timerPoll; sleep(ctx, pause); {
+		began := time.Now()
+		shares := e.overdueTimers(saga.At(began.Add(-timerPoll)))
+		pause = max(timerPoll, 10*time.Since(began)) // Reading a long backlog must not take a core.
+		for tenant, share := range shares {
+			if _, already := busy.LoadOrStore(tenant, nil); already {
+				continue
+			}
+			slots <- struct{}{}
+			running.Go(func() {
+				var wakes sync.WaitGroup
+				for _, n := range share {
+					e.fire(ctx, n, &wakes, func() {})
+				}
+				wakes.Wait()
+				busy.Delete(tenant)
+				<-slots
+			})
+		}
+	}
+}
+
+// overdueTimers lists each tenant's earliest instances that were due by a time and are not yet firing.
+func (e *Engine) overdueTimers(by saga.Time) map[string][]service.Number {
+	shares := map[string][]service.Number{}
+	_ = e.store.Timers(func(row store.Due) bool { // The main loop reports a failure.
+		if row.At <= by && len(shares[row.Tenant]) < overdueTimersAtOnce {
+			if _, firing := e.timers.firing.Load(row.Number); !firing {
+				shares[row.Tenant] = append(shares[row.Tenant], row.Number)
+			}
+		}
+		return row.At <= by
+	})
+	return shares
 }
 
 // dueTimers lists instances that are due and not yet firing, and when to look again.

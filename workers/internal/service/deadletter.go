@@ -46,6 +46,7 @@ func Redrive(ctx context.Context, s Service, tenant string, id Number, actor str
 	request := *letter.Request
 	if letter.Held {
 		request.Input = saga.Input{Kind: saga.InputResume, Reason: "a dead letter was redriven"}
+		request.Letter = id
 	} else if request.Input.Kind == saga.InputEvent && request.Input.EventID == "" {
 		request.Input.EventID = "deadletter-" + id.String() // So that a repeated redrive applies once.
 	}
@@ -66,7 +67,7 @@ func Discard(ctx context.Context, s Service, tenant string, id Number, actor str
 	}
 	if r := letter.Request; letter.Held && (r.Input.Kind == saga.InputEvent || r.Input.Kind == saga.InputTimer) {
 		skip := saga.Input{Kind: saga.InputResume, Skip: true, Actor: actor, Reason: "a dead letter was discarded"}
-		if _, err := s.Submit(ctx, Request{Ref: r.Ref, Input: skip}); err != nil {
+		if _, err := s.Submit(ctx, Request{Ref: r.Ref, Input: skip, Letter: id}); err != nil {
 			return err
 		}
 	}

@@ -78,6 +78,8 @@ type Request struct {
 	DryRun bool `json:"-" cbor:"6,keyasint,omitempty"`
 	// Checkpoint is committed with the transition, if there is one.
 	Checkpoint *Checkpoint `json:"-" cbor:"7,keyasint,omitempty"`
+	// Letter, if set, is the dead letter on which the instance must still be suspended.
+	Letter Number `json:"-" cbor:"8,keyasint,omitempty"`
 }
 
 // Receipt is the outcome of a request.

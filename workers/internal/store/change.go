@@ -126,7 +126,7 @@ func (c *Change) index() {
 			b.Delete(tableTimers, timerKey(c.old.Wake, n))
 		}
 		if c.Record.Wake != 0 {
-			b.Put(tableTimers, timerKey(c.Record.Wake, n), nil)
+			b.Put(tableTimers, timerKey(c.Record.Wake, n), []byte(is.Ref.Tenant))
 		}
 	}
 	if stored && !was.Status.Ended() {

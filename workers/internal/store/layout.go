@@ -29,7 +29,7 @@ const (
 	tableInstances                   // number → Record
 	tableHistory                     // number, seq → saga.Entry
 	tableOutbox                      // number, seq, ordinal → Message; seq 0 is for steps
-	tableTimers                      // due, number → nothing; one row per instance
+	tableTimers                      // due, number → tenant; one row per instance
 	tableStatus                      // tenant, saga, status, number → version
 	tableCounts                      // a counter's kind, then its parts → counter
 	tableEnded                       // stage, time, number → nothing

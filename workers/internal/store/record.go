@@ -114,12 +114,15 @@ func (s *Store) History(ref abi.Ref, afterSeq uint64, limit int) (page service.P
 type Due struct {
 	At     saga.Time
 	Number service.Number
+	Tenant string
 }
 
 // Timers visits the timers, earliest first, until visit returns false.
 func (s *Store) Timers(visit func(Due) bool) error {
 	return s.db.View(func(tx *kv.Tx) error {
-		tx.Scan(tableTimers, nil, nil, func(key, _ []byte) bool { return visit(Due{firstTime(key), lastNumber(key)}) })
+		tx.Scan(tableTimers, nil, nil, func(key, tenant []byte) bool {
+			return visit(Due{firstTime(key), lastNumber(key), string(tenant)})
+		})
 		return nil
 	})
 }
