@@ -20,7 +20,7 @@ type waitFlag struct {
 
 func declareWait(flags *flag.FlagSet) *waitFlag {
 	wait := &waitFlag{}
-	flags.Var(wait, "wait", "wait until the saga ends or needs an operator, for at most a `[DURATION]` such as 30s")
+	flags.Var(wait, "wait", "wait until the saga ends or needs an operator, or for at most `[DURATION]`, such as 30s")
 	return wait
 }
 

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"iter"
 	"maps"
 	"math"
@@ -50,10 +51,12 @@ func OperateRequest(name, id string, action saga.InputKind, o Operation) Request
 // Await sends a request whose answer is an instance, and then waits up to wait,
 // however long that is, for it to end or need an operator.
 func (c *Client) Await(ctx context.Context, r Request, wait time.Duration) (*Instance, error) {
-	for deadline := time.Now().Add(wait); ; {
+	for deadline, answered := time.Now().Add(wait), false; ; answered = true {
 		r.Wait = min(time.Until(deadline), waitAtOnce)
 		in := &Instance{}
-		if err := c.Do(ctx, r, &in.JSON); err != nil {
+		if err := c.Do(ctx, r, &in.JSON); err != nil && answered {
+			return nil, fmt.Errorf("the saga is stored and goes on, but the wait for it failed: %w", err)
+		} else if err != nil {
 			return nil, err
 		}
 		if err := json.Unmarshal(in.JSON, in); err != nil {

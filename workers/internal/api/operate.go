@@ -63,7 +63,7 @@ func (c *call) operateInBulk(kind saga.InputKind) error {
 	}
 	for key, values := range c.query {
 		// A listing ignores these. Here one is most likely a script's unset variable.
-		if key != "cursor" && slices.Contains(values, "") {
+		if key != "cursor" && (slices.Contains(values, "") || key == "status" && len(q.Statuses) == 0) {
 			return invalidf("%s is empty, which would %s more than was meant; give a value, or leave it out", key, kind)
 		}
 	}
