@@ -129,7 +129,7 @@ func TestRunningSagasFromTheCommandLine(t *testing.T) {
 		proof{"start echo", 2, "too few"},
 		proof{"start echo bad --inptu 1", 2, "did you mean --input?"},
 		proof{"start echo bad --input", 2, "needs a value"},
-		proof{"strat", 2, `did you mean "start"?`},
+		proof{"satrt", 2, `did you mean "start"?`},
 		proof{"help start", 0, "--wait [DURATION]"},
 		proof{"show echo bad", 1, "no saga"},
 		proof{"show order o-1 --wait=10ms", 1, "still EXECUTING"},

@@ -193,7 +193,9 @@ func TestWaitingRequestsDoNotUseUpTheBudgetForBodies(t *testing.T) {
 	var waiting sync.WaitGroup
 	for i := range count {
 		path := "/v1/sagas/nap/" + strconv.Itoa(i)
-		waiting.Go(func() { u.do("POST "+path+"?wait=5m", strings.Repeat(" ", 20<<10)).want(201, status(saga.Terminated)) })
+		waiting.Go(func() {
+			u.do("POST "+path+"?wait=5m", "1"+strings.Repeat(" ", 20<<10)).want(201, status(saga.Terminated))
+		})
 		u.until(path, status(saga.Executing))
 	}
 	u.do("POST /v1/bulk/terminate?name=nap&limit=1000", "").want(200)
