@@ -2,6 +2,7 @@ package wasm
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -25,7 +26,8 @@ type Function struct {
 	body      []byte
 }
 
-// Bytes returns an instruction as the binary has it.
+// Bytes returns an instruction with no padding in its opcode or indexes. Engines
+// differ on padding: wazero would run a padded vector opcode as other instructions.
 func (f *Function) Bytes(in Instruction) []byte { return f.body[in.start:in.end] }
 
 // Decoder decodes the functions of one module.
@@ -34,8 +36,16 @@ type Decoder struct {
 
 	r        reader
 	function Function
-	open     []int // Where each enclosing block starts in the code.
-	locals   int   // In all functions so far.
+	open     []block
+	locals   int // In all functions so far.
+	// Values that the compiler must move; see functionValuesMax.
+	functionValues, moduleValues int
+}
+
+// block is an enclosing block, or the function itself.
+type block struct {
+	start  int // In the code.
+	values int // Its parameters and results.
 }
 
 // Decode decodes Module.Bodies[i]. The result is valid until the next call.
@@ -43,15 +53,17 @@ func (d *Decoder) Decode(i int) (*Function, error) {
 	index := uint32(len(d.Module.Imports) + i)
 	f, r := &d.function, &d.r
 	*r = reader{data: d.Module.Bodies[i]}
-	*f = Function{Signature: d.Module.Signature(index), Locals: f.Locals[:0], Code: f.Code[:0], body: r.data}
+	r.short = slices.Grow(f.body[:0], len(r.data))
+	*f = Function{Signature: d.Module.Signature(index), Locals: f.Locals[:0], Code: f.Code[:0]}
 	d.decodeLocals()
-	d.open = append(d.open[:0], -1)
+	d.open, d.functionValues = append(d.open[:0], block{-1, len(f.Signature.Results)}), len(d.Module.Globals)
+	d.move(f.Signature.values())
 	blocks := 0
 	for len(d.open) > 0 && r.err == nil {
-		in := Instruction{start: uint32(r.at)}
+		in := Instruction{start: r.shortAt()}
 		in.Op = Op(r.byte())
 		d.decodeImmediates(&in)
-		in.end = uint32(r.at)
+		in.end = r.shortAt()
 		f.Code = append(f.Code, in)
 		if in.Op == End || in.Op == BrIf {
 			blocks++
@@ -60,10 +72,29 @@ func (d *Decoder) Decode(i int) (*Function, error) {
 	if uint64(blocks)*uint64(len(f.Locals)) > localBlocksMax {
 		r.fail("it has %d locals across %d blocks, too many to compile; split the function or turn on optimization", len(f.Locals), blocks)
 	}
+	if d.moduleValues += d.functionValues; d.functionValues > functionValuesMax || d.moduleValues > moduleValuesMax {
+		r.fail("it moves too many values through calls and branches to compile; use fewer parameters, results and globals, or less code")
+	}
 	if r.finish(); r.err != nil {
 		return nil, fmt.Errorf("in %q, %w", d.Module.Names.Of(index), r.err)
 	}
+	f.body = r.shortened()
 	return f, nil
+}
+
+// move counts parameters or results.
+func (d *Decoder) move(values int) { d.functionValues += values * movedValueWeight }
+
+// call counts a call, after which the compiler reads each mutable global again.
+func (d *Decoder) call(callee Signature) {
+	d.move(callee.values())
+	d.functionValues += d.Module.mutableGlobals
+}
+
+func (d *Decoder) decodeLabel() uint32 {
+	depth := d.r.index("label", len(d.open))
+	d.move(d.open[len(d.open)-1-int(depth)].values)
+	return depth
 }
 
 func (d *Decoder) decodeLocals() {
@@ -94,10 +125,11 @@ func (d *Decoder) decodeImmediates(in *Instruction) {
 	case I32Const, I64Const, F32Const, F64Const:
 		in.Arg = r.literal(in.Op)
 	case Block, Loop, If:
-		d.decodeBlockType()
-		d.open = append(d.open, len(f.Code))
+		values := d.decodeBlockType()
+		d.move(values)
+		d.open = append(d.open, block{len(f.Code), values})
 	case Else:
-		if at := d.open[len(d.open)-1]; at < 0 || f.Code[at].Op != If || f.Code[at].HasElse {
+		if at := d.open[len(d.open)-1].start; at < 0 || f.Code[at].Op != If || f.Code[at].HasElse {
 			r.malformed("an else has no if")
 		} else {
 			f.Code[at].HasElse = true
@@ -105,17 +137,23 @@ func (d *Decoder) decodeImmediates(in *Instruction) {
 	case End:
 		d.open = d.open[:len(d.open)-1]
 	case Br, BrIf:
-		in.Arg = r.index("label", len(d.open))
+		in.Arg = d.decodeLabel()
 	case BrTable:
 		labels := make([]uint32, r.count("labels in one br_table", itemsMax)+1)
 		for i := range labels {
-			labels[i] = r.index("label", len(d.open))
+			labels[i] = d.decodeLabel()
 		}
 		in.Arg, f.Tables = uint32(len(f.Tables)), append(f.Tables, labels)
-	case Call, RefFunc:
+	case Return:
+		d.move(len(f.Signature.Results))
+	case Call:
+		in.Arg = r.index("function", len(m.Functions))
+		d.call(m.Signature(in.Arg))
+	case RefFunc:
 		in.Arg = r.index("function", len(m.Functions))
 	case CallIndirect:
 		in.Arg = r.index("type", len(m.Types))
+		d.call(m.Types[in.Arg])
 		r.index("table", len(m.Tables))
 	case SelectTyped:
 		if len(r.valueTypes()) != 1 {
@@ -131,7 +169,7 @@ func (d *Decoder) decodeImmediates(in *Instruction) {
 		d.decodeMisc(in)
 	case prefixVector:
 		d.decodeVector(in)
-	case Unreachable, 0x01, Return, Drop, Select, 0xd1: // With nop and ref.is_null.
+	case Unreachable, 0x01, Drop, Select, 0xd1: // With nop and ref.is_null.
 	default:
 		if in.Op.In(0x28, 0x3e) { // Loads and stores.
 			d.decodeAddress()
@@ -141,18 +179,23 @@ func (d *Decoder) decodeImmediates(in *Instruction) {
 	}
 }
 
-func (d *Decoder) decodeBlockType() {
+// decodeBlockType returns the number of parameters and results.
+func (d *Decoder) decodeBlockType() int {
 	r := &d.r
 	switch {
 	case r.more() && r.data[r.at] == Void:
 		r.byte()
 	case r.more() && r.data[r.at]&0xc0 == 0x40: // A negative number of one byte.
 		r.valueType()
+		return 1
 	default:
-		if index := r.signed(33); index < 0 || index >= int64(len(d.Module.Types)) {
-			r.malformed("a block has type %d, which does not exist", index)
+		index := r.signed(33)
+		if index >= 0 && index < int64(len(d.Module.Types)) {
+			return d.Module.Types[index].values()
 		}
+		r.malformed("a block has type %d, which does not exist", index)
 	}
+	return 0
 }
 
 func (d *Decoder) decodeMemoryIndex() {

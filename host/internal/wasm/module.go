@@ -21,7 +21,12 @@ const (
 	// tracked through each block; these two bound what a small file can demand.
 	moduleLocalsMax = 16 << 20
 	localBlocksMax  = 64 << 20 // A function's locals times its blocks.
-	nameBytesMax    = 200      // Of a function's name in a stack trace.
+	// So does each value that a call, block or branch passes, and each mutable
+	// global at each call: about 170 bytes, times the weight for the former.
+	functionValuesMax = 4 << 20
+	moduleValuesMax   = 128 << 20
+	movedValueWeight  = 3
+	nameBytesMax      = 200 // Of a function's name in a stack trace.
 )
 
 // The value types.
@@ -86,6 +91,8 @@ type Module struct {
 	Start     uint32 // Meaningful if that section is present.
 	Bodies    [][]byte
 	Names     Names
+
+	mutableGlobals int
 }
 
 // Signature is a function's type, with one byte for each value.
@@ -96,6 +103,8 @@ func Sign(params, results string) Signature {
 	letters := strings.NewReplacer("i", string(rune(I32)), "I", string(rune(I64)))
 	return Signature{letters.Replace(params), letters.Replace(results)}
 }
+
+func (s Signature) values() int { return len(s.Params) + len(s.Results) }
 
 func (s Signature) String() string {
 	list := func(types string) string {

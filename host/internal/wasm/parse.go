@@ -167,7 +167,10 @@ func (m *Module) constant(r *reader) (value uint32) {
 
 func (m *Module) parseGlobals(r *reader) {
 	for range r.count("globals", globalsMax) {
-		m.Globals = append(m.Globals, Global{r.valueType(), r.byte() != 0})
+		global := Global{r.valueType(), r.byte() != 0}
+		if m.Globals = append(m.Globals, global); global.Mutable {
+			m.mutableGlobals++
+		}
 		m.constant(r)
 	}
 }
@@ -190,6 +193,7 @@ func (m *Module) parseExports(r *reader) {
 
 func (m *Module) parseElements(r *reader) {
 	const inactive, explicit, expressions = 1, 2, 4
+	total := 0
 	for range r.count("element segments", itemsMax) {
 		flags := r.within("element segment kind", r.u32(), 8)
 		var table, offset uint32
@@ -200,10 +204,15 @@ func (m *Module) parseElements(r *reader) {
 			r.within("table", table, len(m.Tables))
 			offset = m.constant(r)
 		}
-		if flags&(inactive|explicit) != 0 {
-			r.byte()
+		if typed := flags&(inactive|explicit) != 0; typed && flags&expressions != 0 {
+			r.valueType()
+		} else if typed {
+			r.within("element kind", uint32(r.byte()), 1)
 		}
 		count := r.count("elements in one segment", abi.TableEntriesMax)
+		if total += count; total > abi.TableEntriesMax { // Each instance has a copy.
+			r.fail("its element segments hold over %d entries together; make them smaller", abi.TableEntriesMax)
+		}
 		for range count {
 			if flags&expressions != 0 {
 				m.constant(r)

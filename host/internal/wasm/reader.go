@@ -11,6 +11,9 @@ type reader struct {
 	data []byte
 	at   int
 	err  error
+	// short, if not nil, is data up to copied, with each unsigned number in its shortest form.
+	short  []byte
+	copied int
 }
 
 func (r *reader) fail(format string, args ...any) {
@@ -63,9 +66,21 @@ func (r *reader) u32() uint32 {
 		r.malformed("a number is cut off or too long")
 		return 0
 	}
+	if r.short != nil && r.data[r.at+size-1] == 0 {
+		r.short, r.copied = binary.AppendUvarint(r.shortened(), value), r.at+size
+	}
 	r.at += size
 	return uint32(value)
 }
+
+// shortened returns all that has been read, without padding.
+func (r *reader) shortened() []byte {
+	r.short, r.copied = append(r.short, r.data[r.copied:r.at]...), r.at
+	return r.short
+}
+
+// shortAt is the place in shortened of the next byte.
+func (r *reader) shortAt() uint32 { return uint32(len(r.short) + r.at - r.copied) }
 
 func (r *reader) signed(bits int) int64 {
 	var value int64
