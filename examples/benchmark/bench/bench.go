@@ -32,7 +32,7 @@ type Submit func(context.Context, order3.Input) (order3.Outcome, error)
 // Report is the JSON line that a run prints last.
 type Report map[string]any
 
-var bodies atomic.Int64
+var sagas, bodies, wantBodies atomic.Int64
 
 // Body is order3.Body, counted, so that a repeated or skipped step shows.
 func Body(c order3.Call) (order3.Result, error) {
@@ -60,17 +60,17 @@ func Main(peer string, setup func(context.Context, *Env) (Submit, error)) {
 
 	rep := Report{"peer": peer, "c": clients, "seconds": seconds, "load_before": loadAverage()}
 	err := func() (err error) {
-		env, err := newEnv(clients)
+		env, err := NewEnv(clients)
 		if err != nil {
 			return err
 		}
-		defer func() { env.close(err != nil) }()
+		defer func() { env.Close(err != nil) }()
 		submit, err := setup(ctx, env)
 		if err != nil {
 			return fmt.Errorf("set-up: %w", err)
 		}
 		rep["settings"] = env.settings
-		return measure(ctx, env, submit, window, rep)
+		return Measure(ctx, env, submit, window, rep)
 	}()
 	if rep["ok"] = err == nil; err != nil {
 		rep["error"] = err.Error()
@@ -80,12 +80,12 @@ func Main(peer string, setup func(context.Context, *Env) (Submit, error)) {
 	}
 }
 
-func measure(ctx context.Context, env *Env, submit Submit, window time.Duration, rep Report) error {
+// Measure runs the closed loop for a window, and adds its figures to rep.
+func Measure(ctx context.Context, env *Env, submit Submit, window time.Duration, rep Report) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	var next, wantBodies atomic.Int64
 	one := func() (begin, end time.Time, err error) {
-		in := order3.NewInput(next.Add(1))
+		in := order3.NewInput(sagas.Add(1))
 		if wantBodies.Add(3); in.FailShip {
 			wantBodies.Add(2)
 		}

@@ -27,13 +27,19 @@ func (c *Client) Post(ctx context.Context, url string, in, out any) error {
 	if err != nil {
 		return err
 	}
+	return c.Send(req, out)
+}
+
+// Send is Post for a request that is made already.
+func (c *Client) Send(req *http.Request, out any) error {
 	req.Header.Set("Content-Type", "application/json")
 	resp, err := c.Do(req)
 	if err != nil {
 		return err
 	}
 	defer resp.Body.Close()
-	if body, err = io.ReadAll(resp.Body); err != nil {
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
 		return err
 	}
 	if resp.StatusCode/100 != 2 {

@@ -25,7 +25,8 @@ type Env struct {
 	settings map[string]int
 }
 
-func newEnv(clients int) (*Env, error) {
+// NewEnv makes the folder of a run.
+func NewEnv(clients int) (*Env, error) {
 	dir, err := TempDir()
 	if err != nil {
 		return nil, err
@@ -111,7 +112,8 @@ func (e *Env) Start(name string, cmd *exec.Cmd, stop syscall.Signal) error {
 	return nil
 }
 
-func (e *Env) close(failed bool) {
+// Close tears the run down, and shows the servers' logs if it failed.
+func (e *Env) Close(failed bool) {
 	if failed || os.Getenv("PEERS_LOGS") != "" {
 		for _, name := range e.logs {
 			b, _ := os.ReadFile(name)

@@ -34,7 +34,7 @@ func (e *Env) watch(ctx context.Context, to time.Time) (u usage, err error) {
 		for _, pid := range e.serverPids() {
 			rss += kib(pid, "status", "VmHWM:")
 			pss += kib(pid, "smaps_rollup", "Pss:")
-			own += kibBesideStore(pid)
+			own += KiBBesideStore(pid)
 		}
 		u.serverRSS, u.serverPSS, u.serverOwn = max(u.serverRSS, rss), max(u.serverPSS, pss), max(u.serverOwn, own)
 	}
@@ -134,9 +134,9 @@ func kib(pid int, file, key string) int64 {
 	return 0
 }
 
-// kibBesideStore is a process's PSS without a mapped MDBX file, whose pages are
+// KiBBesideStore is a process's PSS without a mapped MDBX file, whose pages are
 // the same page cache that the other systems use without being charged for it.
-func kibBesideStore(pid int) (sum int64) {
+func KiBBesideStore(pid int) (sum int64) {
 	inStore := false
 	for line := range strings.Lines(read(fmt.Sprintf("/proc/%d/smaps", pid))) {
 		switch f := strings.Fields(line); {

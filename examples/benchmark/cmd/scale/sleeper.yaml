@@ -1,0 +1,4 @@
+workflows:
+  sleeper:
+    steps:
+      - {name: nap, sleep: 30d}
