@@ -129,7 +129,7 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 	}
 	at, err := f.saved(ctx, f.key)
 	if err == nil {
-		s.stream, err = f.Triggers.stream(ctx, f.key)
+		s.stream, err = f.stream(ctx, f.key)
 	}
 	if err != nil {
 		return nil, err
