@@ -65,7 +65,7 @@ type apiAnswer struct {
 }
 
 func (s stream) ask(ctx context.Context, request *nats.Msg) (answer apiAnswer, err error) {
-	if !s.conn.IsConnected() { // It would be buffered, and sent long after we had given up.
+	if s.conn.IsReconnecting() { // It would be buffered, and sent long after we had given up.
 		return answer, nats.ErrDisconnected
 	}
 	ctx, cancel := context.WithTimeout(ctx, attemptWait)
@@ -138,7 +138,7 @@ func (s stream) read(ctx context.Context, filter string, after, known uint64) (m
 }
 
 func (s stream) readReplica(ctx context.Context, filter string, after uint64, limit int) (messages []message, pending uint64, err error) {
-	if !s.conn.IsConnected() {
+	if s.conn.IsReconnecting() {
 		return nil, 0, nats.ErrDisconnected
 	}
 	ctx, cancel := context.WithTimeout(ctx, attemptWait)
