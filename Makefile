@@ -59,5 +59,9 @@ bench:
 bench-peers:
 	go run -C examples/benchmark ./cmd/compare
 
+# An archive for this machine's system, and its checksum, in dist/. VERSION defaults to what git describes.
+dist:
+	.ci/dist $(VERSION)
+
 clean:
 	rm -rf bin dist .tools examples/benchmark/bin examples/benchmark/node_modules

@@ -2,6 +2,7 @@
 package version
 
 import (
+	"cmp"
 	"runtime"
 	"runtime/debug"
 	"sync"
@@ -9,20 +10,23 @@ import (
 
 // Build identifies the binary.
 type Build struct {
-	// Version is the module's, as the Go toolchain stamped it, or "devel".
+	// Version is a release's, else the module's as the Go toolchain stamped it, else "devel".
 	Version  string `json:"version"`
 	Revision string `json:"revision,omitempty"`
 	Go       string `json:"go"`
 }
 
+// release is set by the linker, in "make dist".
+var release string
+
 // Read gives this binary's build.
 var Read = sync.OnceValue(func() Build {
-	b := Build{Version: "devel", Go: runtime.Version()}
+	b := Build{Version: cmp.Or(release, "devel"), Go: runtime.Version()}
 	info, ok := debug.ReadBuildInfo()
 	if !ok {
 		return b
 	}
-	if v := info.Main.Version; v != "" && v != "(devel)" {
+	if v := info.Main.Version; release == "" && v != "" && v != "(devel)" {
 		b.Version = v
 	}
 	for _, setting := range info.Settings {
