@@ -67,8 +67,14 @@ func (n *node) run(ctx context.Context) error {
 	if n.intake.Err() == nil {
 		n.announce()
 	}
+	var broken <-chan struct{}
+	if n.sagas != nil && n.sagas.store != nil {
+		broken = n.sagas.store.Broken()
+	}
 	for {
 		select {
+		case <-broken: // Nothing can be drained, and a start recovers as it does from a crash.
+			return fmt.Errorf("%w; all that was accepted is on disk: check the disk and its free space, then start the server again", n.sagas.store.Err())
 		case <-n.options.Reload:
 			_, _ = n.Reload(ctx) // It logs its outcome.
 		case err := <-n.serveErr:

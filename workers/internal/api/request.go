@@ -35,6 +35,23 @@ func (c *call) reserve(size int64) int64 {
 	return used
 }
 
+// A large body takes room that others need, so its client may not stall for long.
+const (
+	bodyStall = 10 * time.Second
+	bodyWait  = 2 * time.Minute // In all: the largest module at 5 Mbit/s.
+)
+
+type steadyBody struct {
+	io.ReadCloser
+	connection *http.ResponseController
+	until      time.Time
+}
+
+func (b *steadyBody) Read(p []byte) (int, error) {
+	_ = b.connection.SetReadDeadline(time.Now().Add(min(bodyStall, time.Until(b.until)))) // Where it can't be set, the server's own holds.
+	return b.ReadCloser.Read(p)
+}
+
 // body reads at most limit bytes; what names them in an error.
 func (c *call) body(what string, limit int64) ([]byte, error) {
 	tooLarge := func() error {
@@ -45,7 +62,11 @@ func (c *call) body(what string, limit int64) ([]byte, error) {
 	}
 	var body bytes.Buffer
 	body.Grow(int(min(max(c.r.ContentLength, 0), smallBodyBytes)) + bytes.MinRead)
-	reader := http.MaxBytesReader(c.w, c.r.Body, limit)
+	source := c.r.Body
+	if c.r.ContentLength < 0 || c.r.ContentLength >= smallBodyBytes {
+		source = &steadyBody{source, http.NewResponseController(c.w), time.Now().Add(bodyWait)}
+	}
+	reader := http.MaxBytesReader(c.w, source, limit)
 	n, err := body.ReadFrom(io.LimitReader(reader, smallBodyBytes))
 	if err == nil && n == smallBodyBytes {
 		if c.reserve(abi.MessageBytesMax) > bodiesBytesMax {

@@ -3,12 +3,15 @@ package broker
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"strconv"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -22,6 +25,9 @@ const (
 	// Clients here can stall for a while behind a saturated processor, and
 	// must not be cut off as slow consumers for that.
 	writeWait = time.Minute
+	// The disk is the only limit. By default the server keeps to what was free at its
+	// start, so one that started on a full disk would never take a message.
+	storeBytesMax = 1 << 60
 )
 
 // Options configure the embedded server.
@@ -74,8 +80,14 @@ func splitAddress(address string) (host string, port int, err error) {
 
 // Broker is a running server.
 type Broker struct {
-	server  *server.Server
-	options Options
+	options  Options
+	settings *server.Options
+	log      *logger
+	url      string
+	server   atomic.Pointer[server.Server] // Nil while it restarts.
+
+	reviving     sync.WaitGroup
+	stopReviving context.CancelFunc
 }
 
 // Start returns when the server has recovered its streams and takes clients.
@@ -89,8 +101,9 @@ func Start(options Options) (*Broker, error) {
 	settings := &server.Options{
 		ServerName: "wasaga", NoSigs: true, DontListen: options.Listen == "", WriteDeadline: writeWait,
 		JetStream: true, StoreDir: options.Dir, SyncAlways: options.SyncAlways, DisableJetStreamBanner: true,
-		JetStreamLimits: server.JSLimitOpts{DefaultMaxConsumers: consumersMax},
-		Authorization:   options.Token, Username: options.User, Password: options.Password,
+		JetStreamMaxStore: storeBytesMax,
+		JetStreamLimits:   server.JSLimitOpts{DefaultMaxConsumers: consumersMax},
+		Authorization:     options.Token, Username: options.User, Password: options.Password,
 		TLSConfig: options.TLS, TLS: options.TLS != nil,
 	}
 	var err error
@@ -99,44 +112,70 @@ func Start(options Options) (*Broker, error) {
 			return nil, err
 		}
 	}
-	b := &Broker{options: options}
-	if b.server, err = server.NewServer(settings); err != nil {
-		return nil, fmt.Errorf("configure the embedded NATS server: %w", err)
+	b := &Broker{options: options, settings: settings, log: &logger{log: cmp.Or(options.Log, slog.Default()).With("component", "nats")}}
+	if err := b.startServer(); err != nil {
+		return nil, err
 	}
-	log := &logger{log: cmp.Or(options.Log, slog.Default()).With("component", "nats")}
-	b.server.SetLogger(log, false, false)
-	b.server.Start()
-	for deadline := time.Now().Add(startWait); ; {
-		ready := log.fatal.Load() == nil && b.server.ReadyForConnections(100*time.Millisecond)
-		if cause := log.fatal.Load(); cause != nil {
-			b.Close()
-			return nil, fmt.Errorf("the embedded NATS server did not start (%s); check nats.listen and the folder %s", *cause, options.Dir)
-		}
-		if ready {
-			return b, nil
-		}
-		if time.Now().After(deadline) {
-			b.Close()
-			return nil, fmt.Errorf("the embedded NATS server was not ready after %s; check the folder %s", startWait, options.Dir)
+	if options.Listen != "" {
+		// A restart keeps the port that was chosen.
+		b.url, settings.Port = b.server.Load().ClientURL(), b.server.Load().Addr().(*net.TCPAddr).Port
+	}
+	var ctx context.Context
+	ctx, b.stopReviving = context.WithCancel(context.Background())
+	b.reviving.Go(func() { b.revive(ctx) })
+	return b, nil
+}
+
+func (b *Broker) startServer() error {
+	started, err := server.NewServer(b.settings.Clone())
+	if err != nil {
+		return fmt.Errorf("configure the embedded NATS server: %w", err)
+	}
+	b.log.fatal.Store(nil)
+	started.SetLogger(b.log, false, false)
+	started.Start()
+	for deadline := time.Now().Add(startWait); err == nil; {
+		ready := b.log.fatal.Load() == nil && started.ReadyForConnections(100*time.Millisecond)
+		if cause := b.log.fatal.Load(); cause != nil {
+			err = fmt.Errorf("the embedded NATS server did not start (%s); check nats.listen and the folder %s", *cause, b.options.Dir)
+		} else if ready {
+			b.server.Store(started)
+			return nil
+		} else if time.Now().After(deadline) {
+			err = fmt.Errorf("the embedded NATS server was not ready after %s; check the folder %s", startWait, b.options.Dir)
 		}
 	}
+	started.Shutdown()
+	started.WaitForShutdown()
+	return err
+}
+
+func (b *Broker) stopServer() {
+	if running := b.server.Swap(nil); running != nil {
+		running.Shutdown()
+		running.WaitForShutdown()
+	}
+}
+
+// InProcessConn connects to the server that runs now.
+func (b *Broker) InProcessConn() (net.Conn, error) {
+	if running := b.server.Load(); running != nil {
+		return running.InProcessConn()
+	}
+	return nil, errors.New("the embedded NATS server is stopped")
 }
 
 // Client gives the options that connect to this server without a socket.
 func (b *Broker) Client() bus.Options {
-	return bus.Options{InProcess: b.server, Token: b.options.Token, User: b.options.User, Password: b.options.Password, Log: b.options.Log}
+	return bus.Options{InProcess: b, Token: b.options.Token, User: b.options.User, Password: b.options.Password, Log: b.options.Log}
 }
 
 // URL is the listener's address, or empty if there is none.
-func (b *Broker) URL() string {
-	if b.options.Listen == "" {
-		return ""
-	}
-	return b.server.ClientURL()
-}
+func (b *Broker) URL() string { return b.url }
 
 // Close stops the server and waits until its files are written.
 func (b *Broker) Close() {
-	b.server.Shutdown()
-	b.server.WaitForShutdown()
+	b.stopReviving()
+	b.reviving.Wait()
+	b.stopServer()
 }

@@ -65,6 +65,7 @@ func (a *admission) refresh(s *store.Store) error {
 
 func (e *Engine) runAdmission(ctx context.Context) {
 	for sleep(ctx, usageInterval) {
+		e.store.Probe()
 		if err := e.admission.refresh(e.store); err != nil {
 			e.log.Error("could not measure the store", "error", err)
 		}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
@@ -112,4 +113,4 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
-func now() saga.Time { return saga.At(time.Now()) }
+func now() saga.Time { return saga.At(fault.Now()) }

@@ -12,6 +12,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -81,6 +82,7 @@ func (r *relay) publishFact(ctx context.Context, row store.Row) {
 		r.finish(row, false)
 		return
 	}
+	fault.Point("before publish fact", fact.Type)
 	ack, err := r.js.PublishMsgAsync(message, jetstream.WithRetryAttempts(0))
 	switch {
 	case bus.TooLarge(err):
@@ -116,6 +118,7 @@ func (r *relay) collectAcks(ctx context.Context) {
 			case <-ctx.Done():
 				return
 			case <-pending.ack.Ok():
+				fault.Point("after publish fact", pending.row.Fact.Type)
 				r.finish(pending.row, true)
 			case err := <-pending.ack.Err():
 				if bus.TooLarge(err) {
@@ -147,7 +150,9 @@ func (r *relay) tell(ctx context.Context, row store.Row) error {
 	if parent != nil && parent.Depth > abi.ChildDepthMax {
 		err = service.Errorf(service.Invalid, "child sagas nest more than %d deep; loop within one saga", abi.ChildDepthMax)
 	} else {
+		fault.Point("before telling family", string(request.Input.Kind))
 		_, err = r.peers.Submit(ctx, request)
+		fault.Point("after telling family", string(request.Input.Kind))
 	}
 	switch {
 	case !service.Permanent(err):

@@ -13,6 +13,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -152,8 +153,11 @@ func (r *relay) send(ctx context.Context) {
 // sendCommand asks for no acknowledgement. One would prove nothing, as the broker
 // acknowledges before it syncs, and the step stays owed until its result anyway.
 func (r *relay) sendCommand(command *wire.Command) {
+	fault.Point("before publish command")
 	if !r.conn.IsConnected() || r.conn.PublishMsg(commandMessage(command)) != nil {
 		r.stepsBehind.Store(true)
+	} else if fault.Enabled && r.conn.FlushTimeout(brokerTimeout) == nil {
+		fault.Point("after publish command")
 	}
 }
 

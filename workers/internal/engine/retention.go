@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -33,7 +34,7 @@ func (e *Engine) runRetention(ctx context.Context) {
 
 // purgeSome deletes a batch of each kind of expired data, and reports whether there may be more.
 func (e *Engine) purgeSome(ctx context.Context) (more bool, err error) {
-	retention, at := e.policy.Load().Retention, time.Now()
+	retention, at := e.policy.Load().Retention, fault.Now()
 	instances, instancesErr := e.purgeEnded(ctx, saga.At(at.Add(-retention.Ended)), false, e.store.Purge)
 	histories, historiesErr := 0, error(nil)
 	if retention.History < retention.Ended {

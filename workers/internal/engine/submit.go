@@ -170,7 +170,13 @@ func notFound(in *saga.Instance) error {
 
 // apply runs the rules on an input that arrives now.
 func apply(program *lazyProgram, in *saga.Instance, input *saga.Input) (saga.Transition, error) {
-	input.Now, input.Seed = max(now(), in.UpdatedAt), saga.Seed(rand.Uint64())
+	switch input.Kind {
+	case saga.InputTimer, saga.InputTimeout, saga.InputDeadline, saga.InputExpire:
+		input.Now = max(now(), in.UpdatedAt, input.Now) // It comes with its due time; see nextWake.
+	default:
+		input.Now = max(now(), in.UpdatedAt)
+	}
+	input.Seed = saga.Seed(rand.Uint64())
 	t, err := saga.Apply(program, in, *input)
 	switch {
 	case program.err != nil:

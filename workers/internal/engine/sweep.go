@@ -127,7 +127,7 @@ func (s *sweep) wanted(row store.Row, urgent bool) bool {
 		s.nextPauses[string(row.Key)] = p
 		s.mu.Unlock()
 	}
-	return urgent || time.Since(row.At.Std()).Abs() > stepGrace && time.Now().After(p.until)
+	return urgent || now().Std().Sub(row.At.Std()).Abs() > stepGrace && time.Now().After(p.until)
 }
 
 func (s *sweep) openStreams(ctx context.Context) (err error) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
@@ -60,7 +61,7 @@ func (e *Engine) runTimers(ctx context.Context) {
 			select {
 			case <-ctx.Done():
 			case <-e.timers.poke:
-			case <-time.After(time.Until(next.Std())):
+			case <-time.After(min(next.Std().Sub(fault.Now()), timerPoll)):
 			}
 		}
 	}
@@ -89,7 +90,7 @@ func (e *Engine) runOverdueTimers(ctx context.Context) {
 	slots := make(chan struct{}, overdueTenantsAtOnce)
 	for pause := timerPoll; sleep(ctx, pause); {
 		began := time.Now()
-		shares := e.overdueTimers(saga.At(began.Add(-timerPoll)))
+		shares := e.overdueTimers(saga.At(fault.Now().Add(-timerPoll)))
 		pause = max(timerPoll, 10*time.Since(began)) // Reading a long backlog must not take a core.
 		for tenant, share := range shares {
 			if _, already := busy.LoadOrStore(tenant, nil); already {

@@ -9,6 +9,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
@@ -42,9 +43,11 @@ func (e *Engine) transition(request *service.Request, r *store.Record, program *
 	if err := e.stage(change, request, &t, &entry, traceparent); err != nil {
 		return service.Receipt{}, err
 	}
+	fault.Point("before commit", string(request.Input.Kind), string(request.Source))
 	if err := change.Commit(); err != nil {
 		return service.Receipt{}, err
 	}
+	fault.Point("after commit", string(request.Input.Kind), string(request.Source))
 
 	e.relay.dispatch(change, t.Send, traceparent)
 	e.timers.consider(change.Record.Wake)
@@ -92,9 +95,14 @@ func (e *Engine) stage(c *store.Change, request *service.Request, t *saga.Transi
 	return stageDeadLetters(c, t, traceparent)
 }
 
+// nextWake is by the wall clock. An instance's own time never goes back, so it is
+// ahead once that clock was set back; its waits must not grow by the difference.
 func nextWake(in *saga.Instance) saga.Time {
-	wake, _ := in.NextWake()
-	return wake.Now
+	wake, waits := in.NextWake()
+	if !waits {
+		return 0
+	}
+	return wake.Now - max(in.UpdatedAt-now(), 0)
 }
 
 func stageDeadLetters(c *store.Change, t *saga.Transition, traceparent string) error {

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/sony/gobreaker/v2"
+
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 )
 
 // permit is what one attempt holds.
@@ -95,7 +97,7 @@ func (j *job) takeSlots(pass permit) error {
 
 func (j *job) expired() bool {
 	deadline := j.command.Metadata.Deadline
-	return !deadline.IsZero() && !time.Now().Before(deadline)
+	return !deadline.IsZero() && !fault.Now().Before(deadline)
 }
 
 // patience ends at the step's deadline, or when the lane closes.

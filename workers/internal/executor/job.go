@@ -11,6 +11,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -114,7 +115,7 @@ func (j *job) retry() {
 			j.giveUp("")
 		case j.attempts >= policy.Attempts:
 			j.giveUp(fmt.Sprintf("gave up after attempt %d", j.attempts))
-		case !deadline.IsZero() && wait >= time.Until(deadline):
+		case !deadline.IsZero() && wait >= deadline.Sub(fault.Now()):
 			j.giveUp("the step's deadline leaves no time for another attempt")
 		default:
 			if j.backOff(wait) {
@@ -240,8 +241,10 @@ func (j *job) finish(result wire.ResultType, payload []byte, reason string) {
 
 // publish acknowledges the command once a stream has the result.
 func (j *job) publish(result *wire.Result) {
+	fault.Point("before publish result")
 	j.bus.PublishAsync(result.Subject(), result.MsgID(), result.Encode(), func(err error) {
 		if err == nil {
+			fault.Point("before ack command")
 			j.ack()
 		} else {
 			go j.republish(result, err)

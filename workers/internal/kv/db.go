@@ -26,6 +26,8 @@ var (
 	ErrFull   = errors.New("the store or its disk is full")
 	ErrClosed = errors.New("the store is closed")
 	ErrLocked = errors.New("another process has the store open")
+	// ErrBroken is a commit that failed at its last write. Only opening the store again tells whether it holds.
+	ErrBroken = errors.New("the store failed part way through a commit")
 )
 
 // Table is an index into [Options.Tables]. Backups and the replicated log store it.
@@ -55,6 +57,7 @@ type DB struct {
 	closed  bool
 	writer  writer
 	failure atomic.Pointer[error]
+	broken  chan struct{}
 }
 
 // Open creates or opens the environment in options.Dir, for this process alone.
@@ -66,7 +69,7 @@ func Open(options Options) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{options: options, env: env, readers: make(chan struct{}, readersMax)}
+	db := &DB{options: options, env: env, readers: make(chan struct{}, readersMax), broken: make(chan struct{})}
 	if err := db.open(); err != nil {
 		return nil, errors.Join(err, env.Close())
 	}
@@ -140,6 +143,9 @@ func (db *DB) Err() error {
 	}
 	return nil
 }
+
+// Broken is closed once a commit has failed with [ErrBroken], as all later ones will.
+func (db *DB) Broken() <-chan struct{} { return db.broken }
 
 // Tx is a snapshot. The slices that it gives are read-only and end with it.
 type Tx struct {

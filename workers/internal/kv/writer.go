@@ -2,6 +2,7 @@ package kv
 
 import (
 	"errors"
+	"fmt"
 	"runtime"
 	"sync"
 	"time"
@@ -102,7 +103,7 @@ func (w *writer) stop() {
 }
 
 // Commit returns once the batch is durable. After an error none of it is stored,
-// unless the error is [Options.Replicate]'s: then the log may have all of it.
+// unless the error is [ErrBroken] or [Options.Replicate]'s: then all of it may be.
 func (db *DB) Commit(batch *Batch) error {
 	done := make(chan error, 1)
 	if !db.writer.enqueue(request{batch, done}) {
@@ -130,7 +131,10 @@ func (db *DB) commit(requests []request) {
 		db.commit(requests[len(requests)/2:])
 		return
 	}
-	db.failure.Store(&err)
+	before := db.Err()
+	if db.failure.Store(&err); errors.Is(err, ErrBroken) && !errors.Is(before, ErrBroken) {
+		close(db.broken)
+	}
 	if err == nil && db.options.Observe != nil {
 		db.options.Observe(len(batches), size, time.Since(began))
 	}
@@ -142,10 +146,10 @@ func (db *DB) commit(requests []request) {
 }
 
 func (db *DB) write(batches []*Batch) error {
+	if err := db.Err(); err != nil && (db.options.Replicate != nil || errors.Is(err, ErrBroken)) {
+		return err
+	}
 	if db.options.Replicate != nil {
-		if err := db.Err(); err != nil {
-			return err
-		}
 		position, err := db.options.Replicate(encodeRecord(batches))
 		if err != nil {
 			return err
@@ -156,5 +160,10 @@ func (db *DB) write(batches []*Batch) error {
 }
 
 func (db *DB) update(batches []*Batch) error {
-	return classify(db.env.Update(func(txn *mdbx.Txn) error { return db.apply(txn, batches) }))
+	err := db.env.Update(func(txn *mdbx.Txn) error { return db.apply(txn, batches) })
+	// MDBX gives up on an environment whose meta page it could not write or sync.
+	if err != nil && mdbx.IsErrno(db.env.View(func(*mdbx.Txn) error { return nil }), mdbx.Panic) {
+		return fmt.Errorf("%w (%w)", ErrBroken, err)
+	}
+	return classify(err)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -157,6 +158,7 @@ func (c *Consumers) drain(at saga.Locator) {
 func (c *Consumers) settle(message *bus.Message) {
 	err := c.apply(context.Background(), message)
 	if err == nil {
+		fault.Point("before ack result")
 		message.Ack()
 		return
 	}

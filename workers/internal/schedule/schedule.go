@@ -14,6 +14,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
 
@@ -30,6 +31,9 @@ const (
 	retryWait = time.Second
 	// napMax lets a schedule notice a clock that was set, or a machine that slept.
 	napMax = 10 * time.Second
+	// correction is, as for cron, the least step back that means the clock was wrong.
+	// The schedule then goes by the new time; ids drop the ticks that it has had.
+	correction = 3 * time.Hour
 )
 
 // Schedule starts one saga of one tenant.
@@ -96,7 +100,7 @@ func (r *Runner) restart(ctx context.Context) error {
 	running, cancel := context.WithCancel(context.Background())
 	var jobs sync.WaitGroup
 	r.stop = func() { cancel(); jobs.Wait() }
-	now := time.Now()
+	now := fault.Now()
 	for _, s := range r.schedules {
 		jobs.Go(func() { r.run(running, &s, now) })
 	}
@@ -118,7 +122,7 @@ func (r *Runner) run(ctx context.Context, s *Schedule, began time.Time) {
 		if err == nil {
 			wait, reported = napMax, ""
 			if next := s.Ticks(through); !next.IsZero() {
-				wait = min(time.Until(next), napMax)
+				wait = min(next.Sub(fault.Now()), napMax)
 			}
 		} else if err.Error() != reported && ctx.Err() == nil {
 			reported = err.Error()
@@ -142,7 +146,10 @@ func (r *Runner) advance(ctx context.Context, s *Schedule, began time.Time) (tim
 	if json.Unmarshal(stored, &m) != nil || m.When != s.When {
 		m = mark{s.When, began} // A new or changed schedule has missed nothing.
 	}
-	now := time.Now()
+	now := fault.Now()
+	if m.Through.After(now.Add(correction)) {
+		m.Through = now
+	}
 	missed, more := s.Ticks.latest(m.Through, now.Add(-onTime), s.CatchUp)
 	if more {
 		r.Log.Warn("a schedule missed more ticks than its catch_up, and skips the oldest", "tenant", s.Tenant, "schedule", s.Name, "since", m.Through)

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/kv"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
@@ -130,7 +131,7 @@ func (s *Store) resumeNumbers(tx *kv.Tx) {
 }
 
 func (s *Store) newNumber(at saga.Locator) service.Number {
-	for now := uint64(time.Now().UnixMicro()); ; {
+	for now := uint64(fault.Now().UnixMicro()); ; {
 		last := s.lastMicros.Load()
 		if next := max(now, last+1); s.lastMicros.CompareAndSwap(last, next) {
 			return service.Number(next<<service.SlotBits | uint64(at)%service.PartitionsMax)
@@ -143,6 +144,19 @@ func (s *Store) Partitions() int { return s.options.Partitions }
 
 // Err gives the error of the latest commit, if it failed.
 func (s *Store) Err() error { return s.db.Err() }
+
+// Broken is closed once the store takes nothing more until it is opened again.
+func (s *Store) Broken() <-chan struct{} { return s.db.Broken() }
+
+// Probe makes a small commit if the latest one failed, so that [Store.Err] clears
+// with its cause even on a server that is sent no work.
+func (s *Store) Probe() {
+	if s.db.Err() != nil {
+		var b kv.Batch
+		b.Put(tableMeta, []byte("probed"), append64(nil, fault.Now().UnixNano())) // MDBX skips a write that changes nothing.
+		s.db.Later(&b)
+	}
+}
 
 // Close commits what is waiting and closes the store.
 func (s *Store) Close() error { return s.db.Close() }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 )
 
 const (
@@ -136,6 +138,7 @@ func (w *window) next(id string) (job, bool) {
 	if h.open--; h.open == 0 {
 		w.held.Remove(h.element)
 		w.bytes -= len(h.data)
+		fault.Point("before ack event")
 		_ = h.delivery.Ack()
 		select {
 		case w.freed <- struct{}{}:
