@@ -34,6 +34,12 @@ func BuildGo(t testing.TB, pkgDir string) []byte {
 	return wasm
 }
 
+// BuildCommand compiles the program in the folder pkgDir for this machine, and returns its path.
+func BuildCommand(t testing.TB, pkgDir string, flags ...string) string {
+	t.Helper()
+	return build(t, pkgDir, nil, flags...)
+}
+
 // CacheDir is a folder for host.Options.CacheDir that all tests share.
 func CacheDir(t testing.TB) string {
 	t.Helper()
@@ -61,7 +67,7 @@ func build(t testing.TB, dir string, env []string, flags ...string) string {
 	t.Helper()
 	dir, err := filepath.Abs(dir)
 	check(t, err)
-	target := filepath.Join(folder(t, "built"), fmt.Sprintf("%s-%.8x", filepath.Base(dir), sha256.Sum256([]byte(dir))))
+	target := filepath.Join(folder(t, "built"), fmt.Sprintf("%s-%.8x", filepath.Base(dir), sha256.Sum256(fmt.Append(nil, dir, flags))))
 	building.Lock()
 	defer building.Unlock()
 	if built[target] {
