@@ -27,14 +27,20 @@ func findDispatch(f *wasm.Function, loop int) dispatch {
 	return dispatch{local: f.Code[i].Arg, blocks: uint32(i - loop - 1), table: f.Tables[f.Code[i+1].Arg]}
 }
 
+// caseOf returns the block, from the innermost, that the table picks after the br at i.
+func (d dispatch) caseOf(code []wasm.Instruction, i int) (depth uint32, known bool) {
+	if d.table == nil || code[i-1].Op != wasm.LocalSet || code[i-1].Arg != d.local || code[i-2].Op != wasm.I32Const {
+		return 0, false
+	}
+	depth = d.table[min(code[i-2].Arg, uint32(len(d.table)-1))]
+	return depth, depth < d.blocks
+}
+
 // shortcut returns where the br at i ends up, if that is known and ahead; else target.
 func (r *rewriter) shortcut(i int, target *label) *label {
 	code, d := r.function.Code, target.dispatch
-	if d.table == nil || code[i-1].Op != wasm.LocalSet || code[i-1].Arg != d.local || code[i-2].Op != wasm.I32Const {
-		return target
-	}
-	depth := d.table[min(code[i-2].Arg, uint32(len(d.table)-1))]
-	if depth >= d.blocks || d.blocks-depth > code[i].Arg {
+	depth, known := d.caseOf(code, i)
+	if !known || d.blocks-depth > code[i].Arg {
 		return target
 	}
 	inward := d.blocks - depth

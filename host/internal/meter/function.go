@@ -30,6 +30,7 @@ type rewriter struct {
 	function *wasm.Function
 	out      buffer
 	whole    buffer
+	loops    loopFinder
 	nans     nanAnalysis
 	scratch  []byte // The types of the appended locals.
 	frames   int64  // How much depth the function takes.
@@ -39,7 +40,9 @@ type rewriter struct {
 }
 
 // rewrite returns the function's new body, which is valid until the next call.
-func (r *rewriter) rewrite(f *wasm.Function) []byte {
+func (r *rewriter) rewrite(function wasm.Function) []byte {
+	f := &function
+	f.Code = r.loops.rebuild(f)
 	r.function, r.out.data, r.scratch, r.labels, r.nesting = f, r.out.data[:0], r.scratch[:0], r.labels[:0], 0
 	r.path = path{live: true, debt: int64(len(f.Locals) / localsPerFuel)}
 	r.nans.analyze(f)

@@ -188,12 +188,16 @@ func (g *generator) jump() {
 // dispatch writes a loop over a jump table, as Go's compiler does. Nothing may
 // come between its instructions, so they go uncounted.
 func (g *generator) dispatch(depth int) {
-	loop, cases := g.label(), 2+g.IntN(3)
+	loop, cases := g.label(), 2+g.IntN(5)
 	g.emit("i32.const %d, local.set $next, loop %s", g.IntN(cases), loop)
-	g.both(strings.Repeat("block ", cases) + "local.get $next br_table" + " 0 1 2 3"[:2*cases])
-	for range cases {
+	g.both(strings.Repeat("block ", cases) + "local.get $next br_table" + " 0 1 2 3 4 5"[:2*cases])
+	for n := range cases {
 		g.emit("end")
 		g.statement(depth)
+		if g.emit("local.get $turns, i32.const %d, i32.add, local.set $turns", n); n < cases-1 {
+			g.value("i32", 0)
+			g.emit("i32.eqz, br_if %d", g.IntN(cases-1-n)) // Straight to a later case.
+		}
 		g.emit("local.get $turns, i32.const 40, i32.lt_u")
 		g.turn()
 		g.emit("i32.mul, if, i32.const %d, local.set $next, br %s, end", g.IntN(cases+1), loop)
@@ -223,6 +227,9 @@ func generate(seed uint64) (plain, reference string) {
 					g.both(fmt.Sprintf("(local $%s_%d %[1]s)", typ, n))
 				}
 			}
+		}
+		if g.IntN(2) == 0 { // Only in a function's first loop are inner loops looked for.
+			g.dispatch(g.function / 2)
 		}
 		g.statements(g.function)
 		g.statements(g.function)

@@ -102,7 +102,7 @@ func Rewrite(m *wasm.Module) (*Metered, error) {
 		if err != nil {
 			return nil, err
 		}
-		code.add().sized(body.rewrite(function))
+		code.add().sized(body.rewrite(*function))
 	}
 	code.add().sized(at.refuelBody())
 
