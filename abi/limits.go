@@ -5,7 +5,7 @@ import "time"
 // Limits on data.
 const (
 	MessageBytesMax  = 1 << 20   // The default NATS payload ceiling, so that any server will do.
-	EnvelopeBytesMax = 64 << 10  // Ids, reasons, trace context and headers around a payload.
+	envelopeBytesMax = 64 << 10  // Ids, reasons, trace context and headers around a payload.
 	PayloadBytesMax  = 768 << 10 // An input, event, step payload or output must fit one message.
 	StateBytesMax    = 4 << 20   // Copied in and out on every call; room for a journal of large payloads.
 	OutputBytesMax   = 8 << 20   // One call's answer: the state and several full payloads.
@@ -49,4 +49,4 @@ const (
 )
 
 // Compilation fails if the largest payload stops fitting in one message.
-const _ = uint(MessageBytesMax - EnvelopeBytesMax - PayloadBytesMax)
+const _ = uint(MessageBytesMax - envelopeBytesMax - PayloadBytesMax)

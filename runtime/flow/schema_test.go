@@ -2,6 +2,7 @@ package flow
 
 import (
 	"bytes"
+	_ "embed"
 	"encoding/json"
 	"maps"
 	"os"
@@ -16,6 +17,9 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
+
+//go:embed workflow.schema.json
+var schemaFile []byte
 
 // sampleFiles gives the workflows that TestRuns runs.
 func sampleFiles(t testing.TB) (sources []string) {
@@ -46,7 +50,7 @@ func schemaChecker(t *testing.T) func(source string) error {
 		return value
 	}
 	compiler := jsonschema.NewCompiler()
-	if err := compiler.AddResource("workflow.json", decode([]byte(Schema), nil)); err != nil {
+	if err := compiler.AddResource("workflow.json", decode(schemaFile, nil)); err != nil {
 		t.Fatal(err)
 	}
 	schema := compiler.MustCompile("workflow.json")
@@ -57,7 +61,7 @@ func TestSchemaHasTheParsersKeys(t *testing.T) {
 	var schema struct {
 		Defs map[string]struct{ Properties map[string]any } `json:"$defs"`
 	}
-	if err := json.Unmarshal([]byte(Schema), &schema); err != nil {
+	if err := json.Unmarshal(schemaFile, &schema); err != nil {
 		t.Fatal(err)
 	}
 	for name, keys := range map[string][]string{

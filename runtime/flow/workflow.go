@@ -6,17 +6,11 @@
 package flow
 
 import (
-	_ "embed"
 	"slices"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
-
-// Schema is the JSON Schema of a workflow file.
-//
-//go:embed workflow.schema.json
-var Schema string
 
 // Problem is one thing wrong with a file: its File, Line, Column and Message.
 type Problem = yamlfile.Problem

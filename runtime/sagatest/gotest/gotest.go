@@ -18,13 +18,11 @@ import (
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
 )
 
-// UpdateVariable is the environment variable that, set to 1, makes [Run] rewrite golden files.
-const UpdateVariable = "WASAGA_UPDATE"
-
 // Run runs each scenario at or under path as a subtest. Finding none is a failure.
+// With WASAGA_UPDATE=1 in the environment, it rewrites the golden files.
 func Run(t *testing.T, path string) {
 	t.Helper()
-	s, err := suite.Open(path, suite.Options{Update: os.Getenv(UpdateVariable) == "1"})
+	s, err := suite.Open(path, suite.Options{Update: os.Getenv("WASAGA_UPDATE") == "1"})
 	if err != nil {
 		t.Fatal(err)
 	}
