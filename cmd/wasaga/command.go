@@ -131,7 +131,7 @@ func (c command) printHelp(w io.Writer, flags *flag.FlagSet) {
 		if !slices.Contains([]string{"", "0", "0s", "false"}, f.DefValue) {
 			text += " (default " + f.DefValue + ")"
 		}
-		fmt.Fprintf(table, "  %s %s\t%s\n", flagSpelling(f), value, text)
+		fmt.Fprintf(table, "  %s %s\t%s\n", flagSpelling(f), strings.ToUpper(value), text)
 	})
 	table.Flush()
 }

@@ -50,6 +50,7 @@ func restoreFile(name string, options workers.RestoreOptions, asJSON bool) (err 
 	case movedTo != "":
 		fmt.Println(terminal.Line("The store that was there is now " + movedTo + "."))
 	}
-	fmt.Println("Restored. What the services did after the backup is not in it; 'wasaga serve' goes on from there.")
+	fmt.Println("Restored. Steps that were issued after the backup will run again, under new idempotency keys.")
+	fmt.Println("If a repeat would do harm, follow \"Restoring\" in docs/operations.md before 'wasaga serve'.")
 	return nil
 }

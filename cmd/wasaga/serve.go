@@ -19,7 +19,7 @@ func init() {
 		setup: func(flags *flag.FlagSet) action {
 			var options workers.Options
 			flags.StringVar(&options.Config, "config", "wasaga.yaml", "the manifest `FILE`")
-			flags.StringVar(&options.Mode, "mode", "combined", "the workers to run, `MODE`: saga, effect or combined")
+			flags.StringVar(&options.Mode, "mode", "combined", "the `MODE`, which chooses the workers to run: saga, effect or combined")
 			flags.StringVar(&options.Listen, "listen", "", "listen at `HOST:PORT` in place of the manifest's")
 			flags.BoolVar(&options.Watch, "watch", false, "rebuild and reload on each save")
 			return func(ctx context.Context, _ []string) error {
