@@ -4,14 +4,9 @@ import (
 	"bufio"
 	"cmp"
 	"context"
-	"encoding/json"
 	"flag"
 	"fmt"
-	"io"
-	"net/http"
 	"os"
-	"strings"
-	"text/tabwriter"
 
 	"github.com/wasaga-runtime/wasaga/internal/client"
 	"github.com/wasaga-runtime/wasaga/internal/terminal"
@@ -40,7 +35,7 @@ func init() {
 				if err != nil {
 					return err
 				}
-				return showCluster(ctx, server, *asJSON)
+				return report(&remote{Client: server, ctx: ctx, asJSON: *asJSON}, client.Get("admin", "cluster"), printCluster)
 			}
 		},
 	})
@@ -72,51 +67,29 @@ func importCluster(ctx context.Context, config string, backup []string, asJSON b
 	return nil
 }
 
+type clusterNode struct {
+	Name, Group       string
+	Draining, Leading bool
+	Partitions        int
+}
+
+type clusterPartition struct {
+	Tenant, Owner, Standby, Problem string
+	Partition                       int
+	Serving                         bool
+	Epoch, Lag                      uint64
+	StandbyLag                      uint64 `json:"standby_lag"`
+	MovingTo                        string `json:"moving_to"`
+}
+
 type clusterStatus struct {
-	Clustered bool
-	Nodes     []struct {
-		Name, Group       string
-		Draining, Leading bool
-		Partitions        int
-	}
-	Partitions []struct {
-		Tenant, Owner, Standby, Problem string
-		Partition                       int
-		Serving                         bool
-		Epoch, Lag                      uint64
-		StandbyLag                      uint64 `json:"standby_lag"`
-		MovingTo                        string `json:"moving_to"`
-	}
+	Clustered  bool
+	Nodes      []clusterNode
+	Partitions []clusterPartition
 }
 
-func showCluster(ctx context.Context, server *client.Client, asJSON bool) error {
-	body, err := server.Open(ctx, client.Request{Method: http.MethodGet, Path: []string{"admin", "cluster"}})
-	if err != nil {
-		return err
-	}
-	defer body.Close()
-	var document json.RawMessage
-	var status clusterStatus
-	if err := cmp.Or(json.NewDecoder(body).Decode(&document), json.Unmarshal(document, &status)); err != nil {
-		return fmt.Errorf("read the server's answer: %w; check that --server names a Wasaga server", err)
-	}
-	if asJSON {
-		return printReport(document)
-	}
-	return status.print(os.Stdout)
-}
-
-func (s clusterStatus) print(w io.Writer) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	row := func(cells ...any) {
-		texts := make([]string, len(cells))
-		for i, cell := range cells {
-			texts[i] = cmp.Or(terminal.Line(fmt.Sprint(cell)), "-")
-		}
-		fmt.Fprintln(table, strings.Join(texts, "\t"))
-	}
-	row("NODE", "GROUP", "PARTITIONS", "STATE")
-	for _, n := range s.Nodes {
+func printCluster(s clusterStatus) {
+	printRows(s.Nodes, "No node is alive.", "NODE GROUP PARTITIONS STATE", func(n clusterNode) []any {
 		state := "serving"
 		if n.Draining {
 			state = "draining"
@@ -124,15 +97,13 @@ func (s clusterStatus) print(w io.Writer) error {
 		if n.Leading {
 			state += ", leading"
 		}
-		row(n.Name, n.Group, n.Partitions, state)
-	}
+		return []any{n.Name, cmp.Or(n.Group, "-"), n.Partitions, state}
+	})
+	fmt.Println()
 	if !s.Clustered {
-		fmt.Fprintln(table, "\nThis node is in no cluster.")
-		return table.Flush()
+		s.Partitions = nil
 	}
-	fmt.Fprintln(table)
-	row("TENANT", "PARTITION", "OWNER", "EPOCH", "LAG", "STANDBY", "ITS LAG", "STATE")
-	for _, p := range s.Partitions {
+	printRows(s.Partitions, "This node is in no cluster.", "TENANT PARTITION OWNER EPOCH LAG STANDBY ITS-LAG STATE", func(p clusterPartition) []any {
 		state := "serving"
 		switch {
 		case p.MovingTo != "":
@@ -142,7 +113,6 @@ func (s clusterStatus) print(w io.Writer) error {
 		case !p.Serving:
 			state = "loading"
 		}
-		row(cmp.Or(p.Tenant, "*"), p.Partition, p.Owner, p.Epoch, p.Lag, p.Standby, p.StandbyLag, cmp.Or(p.Problem, state))
-	}
-	return table.Flush()
+		return []any{cmp.Or(p.Tenant, "*"), p.Partition, cmp.Or(p.Owner, "-"), p.Epoch, p.Lag, cmp.Or(p.Standby, "-"), p.StandbyLag, cmp.Or(p.Problem, state)}
+	})
 }

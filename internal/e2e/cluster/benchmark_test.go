@@ -33,18 +33,18 @@ const (
 // machine, so the ratio shows what replication costs, not what machines would add.
 // WASAGA_BENCH_SYNC replaces the servers' sync_interval of always.
 func BenchmarkCluster(b *testing.B) {
-	binaries, module := build(b), filepath.Join(b.TempDir(), "order.wasm")
+	module := filepath.Join(b.TempDir(), "order.wasm")
 	check(b, os.WriteFile(module, wasmtest.BuildGo(b, "../../../examples/order"), 0o600))
 	sagas := fmt.Sprintf("sagas: [%q]\n", module)
 	var lone float64
 	b.Run("lone", func(b *testing.B) {
-		r := newRig(b, binaries, 0, "")
+		r := newRig(b, 0, "")
 		r.add(r.newNode("lone", false, sagas))
 		lone = r.measure(b)
 	})
 	for _, count := range []int{1, 2, 4} {
 		b.Run(fmt.Sprint("nodes=", count), func(b *testing.B) {
-			r := newRig(b, binaries, 3, cmp.Or(os.Getenv("WASAGA_BENCH_SYNC"), "always"))
+			r := newRig(b, 3, cmp.Or(os.Getenv("WASAGA_BENCH_SYNC"), "always"))
 			var nodes []*node
 			for i := range count {
 				nodes = append(nodes, r.newNode(fmt.Sprint("node", i), false, fmt.Sprintf("%scluster: {node: node%d}\n", sagas, i)))

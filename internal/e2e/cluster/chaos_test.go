@@ -47,11 +47,11 @@ var longFaults = append([]fault{
 	{"kill every process", (*chaos).killEverything},
 }, faults...)
 
-// TestChaos injects each fault once. With WASAGA_CHAOS set to a duration, it goes on at random for that long.
+// TestChaos injects each fault once. With WASAGA_CHAOS set to a duration, it adds harsher ones and goes on for that long.
 func TestChaos(t *testing.T) {
 	seed := must(strconv.ParseUint(cmp.Or(os.Getenv("WASAGA_CHAOS_SEED"), "1"), 10, 64))
 	length := must(time.ParseDuration(cmp.Or(os.Getenv("WASAGA_CHAOS"), "0s")))
-	r := newRig(t, build(t), 3, "always")
+	r := newRig(t, 3, "always")
 	r.ledger.flaky = rand.New(rand.NewPCG(seed, 2))
 	check(t, os.WriteFile(filepath.Join(r.dir, "sagas.yaml"), []byte(workflows), 0o600))
 	c := &chaos{load: &load{rig: r}, random: rand.New(rand.NewPCG(seed, 3))}
@@ -59,8 +59,11 @@ func TestChaos(t *testing.T) {
 	r.awaitSettled()
 	r.awaitReplicas()
 	c.load = r.startLoad(seed)
-	began := time.Now()
-	for round := faults; !t.Failed(); round = longFaults {
+	began, round := time.Now(), faults
+	if length > 0 {
+		round = longFaults
+	}
+	for !t.Failed() {
 		for _, i := range c.random.Perm(len(round)) {
 			time.Sleep(time.Second + time.Duration(c.random.IntN(500))*time.Millisecond)
 			t.Logf("%4.0f s, seed %d: %s", time.Since(began).Seconds(), seed, round[i].name)
@@ -256,7 +259,7 @@ func (c *chaos) killEverything() {
 }
 
 func TestLoneNodeIsAloneOnItsStreams(t *testing.T) {
-	r := newRig(t, build(t), 1, "always")
+	r := newRig(t, 1, "always")
 	first, second := r.newNode("first", false, ""), r.newNode("second", false, "")
 	refused := func(n *node) {
 		t.Helper()

@@ -63,15 +63,18 @@ func freeAddress() string {
 
 var portsTried atomic.Int32
 
-// build makes wasaga and nats-server, and returns their folder.
-func build(t testing.TB) string {
-	dir := t.TempDir()
+// binaries is a folder with wasaga and nats-server.
+var binaries string
+
+func TestMain(m *testing.M) {
+	binaries = must(os.MkdirTemp("", "wasaga-chaos"))
+	defer os.RemoveAll(binaries)
 	for name, source := range map[string]string{"wasaga": "../../../cmd/wasaga", "nats-server": "github.com/nats-io/nats-server/v2"} {
-		if out, err := exec.Command("go", "build", "-o", filepath.Join(dir, name), source).CombinedOutput(); err != nil {
-			t.Fatalf("build %s: %v\n%s", name, err, out)
+		if out, err := exec.Command("go", "build", "-o", filepath.Join(binaries, name), source).CombinedOutput(); err != nil {
+			panic(fmt.Sprintf("build %s: %v\n%s", name, err, out))
 		}
 	}
-	return dir
+	m.Run()
 }
 
 type process struct {
@@ -125,19 +128,19 @@ type node struct {
 // rig is a NATS cluster, Wasaga nodes and the services.
 type rig struct {
 	testing.TB
-	binaries, dir string
-	servers       []*process
-	js            jetstream.JetStream
-	ledger        *ledger
-	services      string
-	transport     *http.Transport
+	dir       string
+	servers   []*process
+	js        jetstream.JetStream
+	ledger    *ledger
+	services  string
+	transport *http.Transport
 
 	mu    sync.Mutex
 	nodes []*node
 }
 
-func newRig(t testing.TB, binaries string, servers int, syncInterval string) *rig {
-	r := &rig{TB: t, binaries: binaries, dir: t.TempDir(), ledger: newLedger()}
+func newRig(t testing.TB, servers int, syncInterval string) *rig {
+	r := &rig{TB: t, dir: t.TempDir(), ledger: newLedger()}
 	r.transport = &http.Transport{MaxIdleConnsPerHost: 512}
 	services := httptest.NewServer(r.ledger)
 	t.Cleanup(services.Close)
@@ -166,7 +169,7 @@ func newRig(t testing.TB, binaries string, servers int, syncInterval string) *ri
 }
 
 func (r *rig) newProcess(name, binary string, args ...string) *process {
-	p := &process{t: r, name: name, dir: filepath.Join(r.dir, name), address: freeAddress(), command: append([]string{filepath.Join(r.binaries, binary)}, args...)}
+	p := &process{t: r, name: name, dir: filepath.Join(r.dir, name), address: freeAddress(), command: append([]string{filepath.Join(binaries, binary)}, args...)}
 	check(r, os.Mkdir(p.dir, 0o700))
 	r.Cleanup(func() {
 		if p.running == nil {
