@@ -43,7 +43,7 @@ func TestElementKindIsChecked(t *testing.T) {
 	requireText(t, fmt.Sprint(err), "typed references")
 }
 
-// A few bytes of each of these make the compiler, or each instance, handle a thousand values.
+// Each of these is a small file that would take minutes or gigabytes to load.
 func TestSmallFileCannotDemandMuch(t *testing.T) {
 	many := strings.Repeat("i64 ", 1000)
 	wide := `(type $wide (func (param ` + many + `) (result ` + many + `))) (func $wide (type $wide) unreachable) (table 1 funcref)`
@@ -58,6 +58,8 @@ func TestSmallFileCannotDemandMuch(t *testing.T) {
 		"jump table":     {strings.TrimSuffix(repeated(""), ")") + `(br_table ` + strings.Repeat("0 ", 5000) + `(i32.const 0)))`, "moves too many values"},
 		"globals":        {strings.Repeat(`(global (mut i32) (i32.const 0))`, 5000) + `(func $f ` + strings.Repeat(`(call $f)`, 5000) + `)`, "moves too many values"},
 		"functions":      {wide + strings.Repeat(`(func (type $wide) unreachable `+strings.Repeat(`(call $wide)`, 500)+`)`, 50), "moves too many values"},
+		"nested blocks":  {`(func ` + strings.Repeat("block ", 100_000) + strings.Repeat("end ", 100_000) + `)`, "too many blocks"},
+		"loops in a row": {`(func ` + strings.Repeat("(loop)", 20_000) + `)`, "too many blocks"},
 		"elements":       {`(func $f)` + strings.Repeat(`(elem func `+strings.Repeat("0 ", 600_000)+`)`, 2), "element segments hold"},
 	} {
 		_, err := open(t, Options{Engine: Interpreter}).Load(t.Context(), wasmtest.Assemble(t, guest(c[0], "")))

@@ -8,6 +8,12 @@ const (
 	slack = 16
 	// debtMax bounds the debt that is carried into a branch or over a call.
 	debtMax = 256
+	// The compiler walks from each branch back over all that always come before
+	// it, so a long chain takes time by its square. chainWorkMax bounds the sum
+	// of those walks in a module, at about a minute.
+	chainWorkMax = 1 << 32
+	// What a condition and a metered loop add to a chain.
+	conditionLinks, loopLinks = 2, 6
 )
 
 // path is what is known at one point of a function, whichever way it was reached.
@@ -15,6 +21,7 @@ type path struct {
 	live      bool  // Some path leads here.
 	debt      int64 // Fuel burnt and not yet taken from the counter.
 	unchecked int64 // The most fuel burnt since a check.
+	chain     int64 // At least the number of branches that always come before.
 }
 
 // label is an open block, loop or if.
@@ -37,6 +44,14 @@ func (r *rewriter) push(l label) {
 
 func (r *rewriter) label(depth uint32) *label { return &r.labels[len(r.labels)-1-int(depth)] }
 
+// lengthen adds links to the chain.
+func (r *rewriter) lengthen(links int64) {
+	if r.live {
+		r.chain += links
+		r.chainWork += links * r.chain
+	}
+}
+
 func (r *rewriter) capDebt() {
 	if r.debt > debtMax {
 		r.settle(0)
@@ -58,13 +73,16 @@ func (r *rewriter) reach(target *label) {
 
 // join records a branch to target. A loop's debt is fixed, and no branch may owe more.
 func (r *rewriter) join(target *label) {
+	if r.live {
+		r.chainWork += r.chain
+	}
 	switch {
 	case !r.live || target.loop:
 	case !target.live:
 		target.path, target.lowest = r.path, r.debt
 	default:
 		target.debt, target.lowest = max(target.debt, r.debt), min(target.lowest, r.debt)
-		target.unchecked = max(target.unchecked, r.unchecked)
+		target.unchecked, target.chain = max(target.unchecked, r.unchecked), min(target.chain, r.chain)
 	}
 }
 
@@ -78,6 +96,7 @@ func (r *rewriter) control(i int, in wasm.Instruction) {
 		r.openLoop(i, code)
 	case wasm.If:
 		r.capDebt()
+		r.lengthen(1)
 		r.out.raw(code...)
 		r.push(label{start: i, elsePath: r.path})
 		if !in.HasElse {
@@ -97,6 +116,7 @@ func (r *rewriter) control(i int, in wasm.Instruction) {
 		r.reach(target)
 		r.out.with(in.Op, r.nesting-target.level)
 		r.live = r.live && in.Op == wasm.BrIf
+		r.lengthen(conditionLinks)
 	case wasm.BrTable:
 		r.branchTable(r.function.Tables[in.Arg])
 	case wasm.Return:
@@ -135,6 +155,7 @@ func (r *rewriter) branchTable(depths []uint32) {
 //	end  call $refuel  br $again  end  unreachable  end
 func (r *rewriter) openLoop(i int, code []byte) {
 	r.capDebt()
+	r.lengthen(loopLinks)
 	r.unchecked = 0
 	// A type of one byte, other than an index, has no parameters to carry round.
 	wrapped := len(code) == 2 && code[1] >= wasm.Void
@@ -155,6 +176,7 @@ func (r *rewriter) closeLabel(i int) {
 	if !closing.loop {
 		r.reach(closing)
 		r.path = closing.path
+		r.lengthen(1)
 	}
 	r.out.op(wasm.End)
 	r.nesting--

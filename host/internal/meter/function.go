@@ -26,6 +26,7 @@ type rewriter struct {
 	module      *wasm.Module
 	types       *vector
 	resultTypes map[string]uint32 // Appended block types, by their results.
+	chainWork   int64             // In all functions so far; see chainWorkMax.
 
 	function *wasm.Function
 	out      buffer
@@ -122,7 +123,10 @@ func (r *rewriter) settle(debt int64) {
 
 func (r *rewriter) isSliceSpent() { r.out.with(wasm.GlobalGet, r.counter).i64(0).op(wasm.I64LtS) }
 
-func (r *rewriter) refuelIf() { r.out.open(wasm.If).with(wasm.Call, r.refuel).op(wasm.End) }
+func (r *rewriter) refuelIf() {
+	r.out.open(wasm.If).with(wasm.Call, r.refuel).op(wasm.End)
+	r.lengthen(conditionLinks)
+}
 
 func (r *rewriter) check() {
 	r.isSliceSpent()

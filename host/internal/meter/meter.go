@@ -103,6 +103,9 @@ func Rewrite(m *wasm.Module) (*Metered, error) {
 			return nil, err
 		}
 		code.add().sized(body.rewrite(*function))
+		if body.chainWork > chainWorkMax {
+			return nil, fmt.Errorf("in %q, it has too many blocks and branches in a row to compile; split its largest functions", m.Names.Of(uint32(len(m.Imports)+i)))
+		}
 	}
 	code.add().sized(at.refuelBody())
 

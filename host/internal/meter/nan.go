@@ -33,6 +33,7 @@ func (r *rewriter) canonicalize(s shape) {
 		value := r.local(valueType)
 		r.out.with(wasm.LocalTee, value).with(wasm.LocalGet, value).op(atLeast, wasm.If).raw(valueType)
 		r.out.with(wasm.LocalGet, value).op(wasm.Else, constant).raw(nan...).op(wasm.End)
+		r.lengthen(conditionLinks)
 	}
 	lanes := func(nans []byte, equal wasm.Op) {
 		value := r.local(wasm.V128)
