@@ -88,6 +88,11 @@ func TestTriggersStartAndAdvance(t *testing.T) {
 	if history := must(s.sagas.service.History(ctx, order("plain"), 0, 0)).Items; len(site.called()) != 5 || len(history) != 3 || s.exists(order("foreign")) {
 		t.Errorf("after the replay: %v, and the history %v", site.called(), history)
 	}
+	if letters := must(s.sagas.service.DeadLetters(ctx, "", 0, 0)).Items; len(letters) != 3 {
+		t.Fatalf("the replay turned 3 dead letters into %d", len(letters))
+	}
+	must(s.bus.JS.Publish(ctx, "aggregate.Order.5", []byte(`{"event_id":`))) // The same text is another message.
+	s.letters("", 4)
 }
 
 func TestNewTriggerStartsAtTheEndAndReplayBackfills(t *testing.T) {

@@ -3,14 +3,24 @@ package engine
 import (
 	"context"
 
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
 // Bury implements [service.Service].
-func (e *Engine) Bury(_ context.Context, letter service.DeadLetter) error {
+func (e *Engine) Bury(ctx context.Context, letter service.DeadLetter) error {
+	if letter.Key != "" {
+		// The lock is the key's, so that a flood of letters still shares commits.
+		release, err := e.locks.acquire(ctx, saga.Locate(abi.Ref{Tenant: letter.Tenant, ID: letter.Key}))
+		if err != nil {
+			return err
+		}
+		defer release()
+	}
 	letter.At = now()
-	if err := e.store.Bury(letter, letter.Locate()); err != nil {
+	if repeat, err := e.store.Bury(letter, letter.Locate()); err != nil || repeat {
 		return store.Explain(err)
 	}
 	e.log.Warn("dead letter", "tenant", letter.Tenant, "subject", letter.Subject, "reason", letter.Reason)

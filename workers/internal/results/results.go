@@ -4,6 +4,8 @@ package results
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"log/slog"
 	"slices"
 	"sync"
@@ -171,6 +173,10 @@ func (c *Consumers) settle(message *bus.Message) {
 func (c *Consumers) apply(ctx context.Context, message *bus.Message) error {
 	on, err := wire.ParseSubject(message.Subject)
 	letter := service.DeadLetter{Tenant: on.Tenant, Subject: message.Subject}
+	bury := func() error {
+		letter.Key = fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%d %s %s", message.Stored.UnixNano(), message.Subject, message.Data)))
+		return c.sagas.Bury(ctx, letter)
+	}
 	var result *wire.Result
 	if err == nil {
 		result, err = wire.DecodeResult(on, message.Data)
@@ -179,17 +185,17 @@ func (c *Consumers) apply(ctx context.Context, message *bus.Message) error {
 		var unreadable wire.DeadLetter
 		if unreadable, err = result.DeadLetter(); err == nil {
 			letter.Subject, letter.Reason, letter.Message = unreadable.Subject, unreadable.Reason, string(unreadable.Body)
-			return c.sagas.Bury(ctx, letter)
+			return bury()
 		}
 	}
 	if err != nil {
 		letter.Reason, letter.Message = err.Error(), string(message.Data)
-		return c.sagas.Bury(ctx, letter)
+		return bury()
 	}
 	request := engine.ResultRequest(result)
 	if _, err = c.sagas.Submit(ctx, request); !service.Permanent(err) {
 		return err
 	}
 	letter.Reason, letter.Request = err.Error(), &request
-	return c.sagas.Bury(ctx, letter)
+	return bury()
 }

@@ -188,5 +188,5 @@ func (r *Runner) fire(ctx context.Context, s *Schedule, tick time.Time) (err err
 	if _, err = r.Sagas.Submit(ctx, request); !service.Permanent(err) {
 		return err
 	}
-	return r.Sagas.Bury(ctx, service.DeadLetter{Tenant: s.Tenant, Reason: fmt.Sprintf("the schedule %q could not start its saga: %v", s.Name, err), Request: &request})
+	return r.Sagas.Bury(ctx, service.DeadLetter{Tenant: s.Tenant, Reason: fmt.Sprintf("the schedule %q could not start its saga: %v", s.Name, err), Request: &request, Key: id})
 }

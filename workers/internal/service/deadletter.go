@@ -23,6 +23,9 @@ type DeadLetter struct {
 	// Message need not be UTF-8.
 	Subject string `json:"subject,omitempty" cbor:"7,keyasint,omitempty"`
 	Message string `json:"message,omitempty" cbor:"8,keyasint,omitempty"`
+	// Key, if set, makes burying it again do nothing for as long as event ids are
+	// kept, even after a redrive or a discard. It is no part of the stored letter.
+	Key string `json:"-" cbor:"9,keyasint,omitempty"`
 }
 
 // Locate gives the locator whose partition keeps the letter: its instance's, or

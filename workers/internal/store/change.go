@@ -59,9 +59,12 @@ func (c *Change) AppendHistory(entry *saga.Entry, limit HistoryLimit) error {
 
 // MarkSeen records that an event has been applied.
 func (c *Change) MarkSeen(eventID string, at saga.Time) {
-	key := dedupeKey(c.old.Instance.Ref, eventID)
-	c.batch.Put(tableDedupe, key, append64(nil, at))
-	c.batch.Put(tableDedupeAge, append(append64(nil, at), key...), nil)
+	putMarker(&c.batch, dedupeKey(c.old.Instance.Ref, eventID), at)
+}
+
+func putMarker(b *kv.Batch, key []byte, at saga.Time) {
+	b.Put(tableDedupe, key, append64(nil, at))
+	b.Put(tableDedupeAge, append(append64(nil, at), key...), nil)
 }
 
 // Forget lets an event that never reached the program be sent again.

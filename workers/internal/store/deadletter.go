@@ -28,11 +28,24 @@ func (s *Store) deleteLetter(b *kv.Batch, tenant string, id service.Number) erro
 	})
 }
 
-// Bury stores a dead letter in the partition of a locator.
-func (s *Store) Bury(letter service.DeadLetter, at saga.Locator) error {
+// Bury stores a dead letter in the partition of a locator, unless it has had one
+// with that key. The caller keeps two letters of one key apart.
+func (s *Store) Bury(letter service.DeadLetter, at saga.Locator) (repeat bool, err error) {
 	var b kv.Batch
+	if letter.Key != "" {
+		marker := appendTexts(locatorKey(at), letter.Tenant, "", "", letter.Key) // No instance has an empty name.
+		err := s.db.View(func(tx *kv.Tx) error {
+			_, repeat = tx.Get(tableDedupe, marker)
+			return nil
+		})
+		if err != nil || repeat {
+			return repeat, err
+		}
+		putMarker(&b, marker, letter.At)
+		letter.Key = ""
+	}
 	s.putLetter(&b, letter, at)
-	return s.db.Commit(&b)
+	return false, s.db.Commit(&b)
 }
 
 // RemoveDeadLetter deletes a dead letter, if it is there. The caller keeps two

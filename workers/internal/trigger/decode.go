@@ -30,6 +30,17 @@ type message struct {
 	header  nats.Header
 	data    []byte
 	stored  time.Time
+	// sequence is its place in the stream.
+	sequence uint64
+}
+
+func newMessage(delivery jetstream.Msg, about *jetstream.MsgMetadata) *message {
+	return &message{delivery.Subject(), delivery.Headers(), delivery.Data(), about.Timestamp, about.Sequence.Stream}
+}
+
+// identity is the same on every reading of the message, and differs if it is published again.
+func (m *message) identity() string {
+	return digest(m.subject, strconv.FormatInt(m.stored.UnixNano(), 10), string(m.data))
 }
 
 // task is what a message asks of one instance, or else why it can't be applied.
@@ -96,7 +107,7 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 func (m *message) eventID(event *wire.Event) string {
 	id := cmp.Or(event.EventID, m.header.Get(jetstream.MsgIDHeader))
 	if id == "" {
-		return digest(m.subject, strconv.FormatInt(m.stored.UnixNano(), 10), string(m.data))
+		return m.identity()
 	}
 	if event.Source != "" { // A CloudEvent's id is unique only within its source.
 		id += "@" + digest(event.Source)[:8]

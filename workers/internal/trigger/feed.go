@@ -111,6 +111,9 @@ func (f *feed) read(ctx context.Context) error {
 	f.trouble.Store(nil)
 	var watching sync.WaitGroup
 	watching.Go(func() { cancel(s.watch(ctx)) })
+	if !f.key.scouts() {
+		watching.Go(func() { s.overtake(ctx) })
+	}
 	cancel(s.take(ctx, messages))
 	watching.Wait()
 	s.window.lanesRunning.Wait()
@@ -209,7 +212,7 @@ func (s *session) take(ctx context.Context, messages jetstream.MessagesContext) 
 		case about.Sequence.Consumer != s.received.Load()+1 || about.NumDelivered > 1 || s.reconnected():
 			return errRestart
 		}
-		m := &message{subject: delivery.Subject(), header: delivery.Headers(), data: delivery.Data(), stored: about.Timestamp}
+		m := newMessage(delivery, about)
 		var tasks []task
 		if s.key.scouts() {
 			tasks, err = s.scout(ctx, m)

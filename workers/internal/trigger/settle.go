@@ -36,6 +36,9 @@ func (w *window) settle(ctx context.Context, j job) bool {
 		if <-w.submits; err == nil {
 			return true
 		}
+		if service.CodeOf(err) == service.Busy {
+			w.refused.Store(true)
+		}
 		if service.CodeOf(err) == "" && !complained && ctx.Err() == nil {
 			complained = true
 			w.feed.log.Error("an event could not be applied and will be tried again", "subject", j.subject, "error", err)
@@ -54,6 +57,7 @@ func (w *window) attempt(ctx context.Context, j job, waited time.Duration) error
 	}
 	if j.refusal != nil {
 		letter.Reason, letter.Message = j.refusal.Error(), string(j.data)
+		letter.Key = digest(j.identity(), letter.Reason)
 		return sagas.Bury(ctx, letter)
 	}
 	if j.existing {
@@ -75,7 +79,7 @@ func (w *window) attempt(ctx context.Context, j job, waited time.Duration) error
 	default:
 		return err
 	}
-	letter.Reason, letter.Request = err.Error(), &j.request
+	letter.Reason, letter.Request, letter.Key = err.Error(), &j.request, digest(j.identity(), request.Ref.Name, request.Ref.ID)
 	return sagas.Bury(ctx, letter)
 }
 

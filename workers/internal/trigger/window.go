@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -27,6 +28,7 @@ type window struct {
 	submits      chan struct{}
 	freed        chan struct{}
 	lanesRunning sync.WaitGroup
+	refused      atomic.Bool // A job was turned down as busy since blocked last looked.
 
 	mu    sync.Mutex
 	last  position  // Of the latest message taken.
@@ -93,6 +95,19 @@ func (w *window) fills(share int) bool {
 
 func (w *window) full() bool    { return w.fills(1) }
 func (w *window) crowded() bool { return w.fills(2) }
+
+// blocked reports whether the window is full and a job of it waits, and gives its oldest message.
+func (w *window) blocked() (oldest uint64, blocked bool) {
+	if !w.full() || !w.refused.Swap(false) {
+		return 0, false
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.held.Len() == 0 {
+		return 0, false
+	}
+	return w.held.Front().Value.(*held).sequence, true
+}
 
 func (w *window) awaitRoom(ctx context.Context) error {
 	for w.full() {
