@@ -3,6 +3,7 @@ package manifest
 import (
 	"cmp"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -64,8 +65,25 @@ func (m *Manifest) Bus() bus.Options {
 	}
 	if n.URL == "" {
 		options.URL = "nats://" + Reachable(n.Listen)
+		options.TLS = trustingItself(m.natsTLS)
 	}
 	return options
+}
+
+// trustingItself lets a worker that shares the manifest accept the listener's own
+// certificate, whoever issued it: nats.tls.ca is the authority of clients there.
+func trustingItself(config *tls.Config) *tls.Config {
+	if config == nil || len(config.Certificates) == 0 {
+		return config
+	}
+	config = config.Clone()
+	if config.RootCAs != nil {
+		config.RootCAs = config.RootCAs.Clone()
+	} else if config.RootCAs, _ = x509.SystemCertPool(); config.RootCAs == nil {
+		config.RootCAs = x509.NewCertPool()
+	}
+	config.RootCAs.AddCert(config.Certificates[0].Leaf)
+	return config
 }
 
 // Reachable turns a listener's address into one that this machine can dial.
