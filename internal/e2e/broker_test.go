@@ -192,6 +192,7 @@ func TestStreamsAndConsumersThatAreDeletedPurgedOrRolledBack(t *testing.T) {
 			s.start()
 			orders := s.startOrders()
 			s.placeByEvents(b.jetStream(), "early")()
+			orders.advance(10)
 			b.stop()
 			check(t, os.CopyFS(older, os.DirFS(b.dir)))
 			b.start()

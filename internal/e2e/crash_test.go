@@ -133,6 +133,7 @@ func TestAStoreThatFailsPartWayThroughACommitEndsTheServerAndLosesNothing(t *tes
 		if s.addresses.Load() == nil {
 			return true
 		}
+		orders.allow(loadClients)
 		s.limitFiles(1)
 		time.Sleep(10 * time.Millisecond)
 		s.limitFiles(^uint64(0))

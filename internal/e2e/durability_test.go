@@ -93,6 +93,7 @@ func TestABackupTakenUnderLoadRestoresAndItsSagasFinish(t *testing.T) {
 		}
 		return true
 	})
+	orders.allow(1000)
 	must(s.run("backup", "--server", s.addresses.Load().HTTP, "backup"))
 	orders.advance(20)
 	orders.stop()

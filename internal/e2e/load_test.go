@@ -18,6 +18,9 @@ const (
 	// A client waits this long for its saga, so that the load follows the machine and a backlog stays small.
 	loadWait  = 250 * time.Millisecond
 	loadPause = 20 * time.Millisecond
+	// loadAhead is how many sagas the clients go past what a test has waited for:
+	// enough that a fault meets work, and too few to swamp a slow machine.
+	loadAhead = 40
 )
 
 // load starts sagas named "s-1", "s-2" and so on, and keeps the answers.
@@ -27,6 +30,7 @@ type load struct {
 	// stop returns when no request is under way.
 	stop     func()
 	accepted atomic.Int64
+	allowed  atomic.Int64
 	answers  sync.Map // int64 → error
 	last     atomic.Int64
 	// mayFail makes a 500 count as no answer.
@@ -37,6 +41,7 @@ func loadID(n int64) string { return fmt.Sprint("s-", n) }
 
 func startLoad(s *server, name string, input func(n int64) string) *load {
 	l := &load{server: s, saga: name}
+	l.allow(loadAhead)
 	var clients sync.WaitGroup
 	var stopped atomic.Bool
 	l.stop = func() { stopped.Store(true); clients.Wait() }
@@ -44,7 +49,7 @@ func startLoad(s *server, name string, input func(n int64) string) *load {
 	for range loadClients {
 		clients.Go(func() {
 			for ; !stopped.Load(); time.Sleep(loadPause) {
-				if s.addresses.Load() == nil {
+				if s.addresses.Load() == nil || l.accepted.Load() >= l.allowed.Load() {
 					continue
 				}
 				n := l.last.Add(1)
@@ -54,6 +59,8 @@ func startLoad(s *server, name string, input func(n int64) string) *load {
 					request := client.Get(client.SagaPath(name, loadID(n))...)
 					request.Wait = loadWait
 					_ = s.do(request, nil) // The audit reads it again.
+				} else {
+					time.Sleep(loadWait)
 				}
 			}
 		})
@@ -61,10 +68,14 @@ func startLoad(s *server, name string, input func(n int64) string) *load {
 	return l
 }
 
+// allow lets the clients start so many more sagas.
+func (l *load) allow(sagas int64) { l.allowed.Store(l.accepted.Load() + sagas) }
+
 // advance waits until so many more sagas were accepted.
 func (l *load) advance(sagas int64) {
 	l.server.t.Helper()
 	goal := l.accepted.Load() + sagas
+	l.allow(sagas + loadAhead)
 	eventually(l.server.t, "more sagas are accepted", func() bool { return l.accepted.Load() >= goal })
 }
 
