@@ -80,12 +80,16 @@ func printDeployed(d deployed) {
 	for _, warning := range d.Warnings {
 		say("warning: %s", warning)
 	}
+	gate := "It was not tried on any history."
+	if d.Replayed > 0 {
+		gate = fmt.Sprintf("Histories replayed: %d.", d.Replayed)
+	}
 	switch version := client.Short(d.Version); {
 	case !d.Changed:
 		say("%s has version %s already.", d.Name, version)
 	case d.Canary > 0:
-		say("Deployed %s %s as a canary for %d%% of new instances. Histories replayed: %d.", d.Name, version, d.Canary, d.Replayed)
+		say("Deployed %s %s as a canary for %d%% of new instances. %s", d.Name, version, d.Canary, gate)
 	default:
-		say("Deployed %s %s. Histories replayed: %d.", d.Name, version, d.Replayed)
+		say("Deployed %s %s. %s", d.Name, version, gate)
 	}
 }

@@ -260,7 +260,7 @@ type GateError struct {
 }
 
 func (e *GateError) Error() string {
-	return fmt.Sprintf("the new version of %q would have acted differently for the instance %q; if that is meant, deploy with force. Its %s",
+	return fmt.Sprintf("the new version of %q would have acted differently for the instance %q; if that is meant, deploy with force (--force, or ?force=true). Its %s",
 		e.Saga.Name, e.Saga.ID, e.Difference)
 }
 
