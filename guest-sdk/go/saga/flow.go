@@ -44,15 +44,31 @@ func streamOf(e *entry, branch int) uint64 {
 
 func (f *Flow) start(item *stepItem, mode string) *entry {
 	e, isNew := f.next(opStep, item.name, item.target.name)
-	if isNew {
+	if isNew || e.unsent && f.live {
 		if item.catch && !f.catching || item.mode != "" && item.mode != mode {
 			panic("step " + strconv.Quote(item.name) + " is marked for a Machine; in a Flow use flow.Catch, saga.ReadOnly or saga.Pivot")
 		}
 		started := *item
 		started.name, started.mode, started.catch = e.name, mode, f.catching
-		f.work = append(f.work, freeze(&started))
+		e.unsent, e.json = false, ""
+		f.work = append(f.work, startedStep{freeze(&started), e})
 	}
 	return e
+}
+
+// startedStep is a step that this call asks for.
+type startedStep struct {
+	Work
+	entry *entry
+}
+
+// holdBackSteps withdraws what earlier branches have started in this call.
+func (f *Flow) holdBackSteps() {
+	for i, work := range f.work {
+		if step, ok := work.(startedStep); ok {
+			step.entry.unsent, f.work[i] = true, nil
+		}
+	}
 }
 
 func result[Out any](f *Flow, e *entry, item *stepItem) Out {
@@ -144,6 +160,7 @@ func (f *Flow) Publish(name string, payload any) {
 // Fail starts the rollback, as returning an error does. It does not return.
 func (f *Flow) Fail(reason string) {
 	f.leaveBranch()
+	f.holdBackSteps()
 	f.end(Fail(reason))
 	f.block()
 }

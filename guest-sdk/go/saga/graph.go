@@ -42,8 +42,9 @@ type node[S any] struct {
 // NewGraph makes a graph. start fills the zero state and gives the label of the
 // first node. An input that is no In fails the saga.
 func NewGraph[S, In any](config Config, start func(ctx *Context, state *S, input In) string) *Graph[S] {
+	keptPlan[S](true)
 	g := &Graph[S]{config: config, state: codec.For[graphState[S]](), nodes: map[string]*node[S]{}}
-	plan := codec.For[In]()
+	plan := keptPlan[In](false)
 	g.start = func(ctx *Context, s *graphState[S]) Work {
 		input, err := decode[In](plan, ctx.request.payload)
 		if err != nil {

@@ -40,6 +40,8 @@ type entry struct {
 	reason  string
 	event   string
 	payload string // JSON.
+	// unsent marks a step that was held back because the saga failed in the same call.
+	unsent bool
 
 	number   int        // From 1.
 	branches [][]*entry // Of a Parallel.
@@ -108,6 +110,8 @@ func parseEntry(s *codec.Scanner) *entry {
 			e.event = s.String()
 		case "payload":
 			e.payload = s.Raw()
+		case "unsent":
+			e.unsent = s.Raw() == "true"
 		default:
 			s.Raw()
 		}
@@ -186,6 +190,9 @@ func (e *entry) write(a *answer) {
 	a.text(`,"result":`, e.failure)
 	a.text(`,"reason":`, e.reason)
 	a.text(`,"event":`, e.event)
+	if e.unsent {
+		a.put(`,"unsent":true`)
+	}
 	if e.payload != "" {
 		a.put(`,"payload":`)
 		a.put(e.payload)

@@ -27,8 +27,8 @@ type handler[S any] struct {
 // NewMachine makes a machine that begins with start, on a zero state. An input
 // that is no In fails the saga.
 func NewMachine[S, In any](config Config, start func(ctx *Context, state *S, input In) Work) *Machine[S] {
-	m := &Machine[S]{config: config, state: codec.For[S]()}
-	plan := codec.For[In]()
+	m := &Machine[S]{config: config, state: keptPlan[S](true)}
+	plan := keptPlan[In](false)
 	m.add("start", "*", func(ctx *Context, state *S) Work {
 		input, err := decode[In](plan, ctx.request.payload)
 		if err != nil {

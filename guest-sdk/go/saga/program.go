@@ -3,6 +3,7 @@ package saga
 import (
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"strconv"
 	"time"
 
@@ -89,6 +90,14 @@ func migrated[T any](config *Config, from, data string) (string, error) {
 		return "", fmt.Errorf("the data %w; convert it in Config.Migrate", err)
 	}
 	return data, nil
+}
+
+// keptPlan is the plan of a T that must survive as JSON. A state must do so whole.
+func keptPlan[T any](isState bool) *codec.Plan {
+	if field := codec.LostField(reflect.TypeFor[T](), isState); field != "" {
+		panic(fmt.Sprintf(`JSON would lose the unexported field %q within %s; export it, or tag it json:"-"`, field, reflect.TypeFor[T]()))
+	}
+	return codec.For[T]()
 }
 
 // decode's error is the end of a sentence about the data.

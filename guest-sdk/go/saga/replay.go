@@ -15,7 +15,7 @@ import (
 // each time: get time and randomness from the [Flow], sort the keys of a map
 // before ranging over it, and start no goroutine.
 func NewFlow[In, Out any](config Config, run func(flow *Flow, input In) (Out, error)) Program {
-	return &flowProgram[In, Out]{config: config, run: run, in: codec.For[In](), out: codec.For[Out]()}
+	return &flowProgram[In, Out]{config: config, run: run, in: keptPlan[In](false), out: keptPlan[Out](false)}
 }
 
 type flowProgram[In, Out any] struct {

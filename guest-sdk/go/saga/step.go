@@ -17,12 +17,12 @@ type Action[In, Out any] struct {
 
 // Effect declares a call to the outside, by its name in the manifest.
 func Effect[In, Out any](name string) Action[In, Out] {
-	return Action[In, Out]{"effect", name, codec.For[In](), codec.For[Out]()}
+	return Action[In, Out]{"effect", name, keptPlan[In](false), keptPlan[Out](false)}
 }
 
 // Child declares a saga that runs as a step.
 func Child[In, Out any](saga string) Action[In, Out] {
-	return Action[In, Out]{"saga", saga, codec.For[In](), codec.For[Out]()}
+	return Action[In, Out]{"saga", saga, keptPlan[In](false), keptPlan[Out](false)}
 }
 
 // Step describes one use of the action. It does nothing until it is returned as
@@ -38,7 +38,7 @@ type Aggregate[In, Out any] struct{ action Action[In, Out] }
 
 // Command declares a command to aggregates of the given type.
 func Command[In, Out any](aggregateType string) Aggregate[In, Out] {
-	return Aggregate[In, Out]{Action[In, Out]{"command", aggregateType, codec.For[In](), codec.For[Out]()}}
+	return Aggregate[In, Out]{Action[In, Out]{"command", aggregateType, keptPlan[In](false), keptPlan[Out](false)}}
 }
 
 // Step describes the command to one aggregate. See [Action.Step].
