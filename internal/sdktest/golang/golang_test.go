@@ -99,8 +99,8 @@ func TestLimits(t *testing.T) {
 	})
 }
 
-// BenchmarkOrderCall averages the four calls of an order that completes.
-func BenchmarkOrderCall(b *testing.B) {
+// orderCalls gives the order saga, and the four calls of an order that completes.
+func orderCalls(b *testing.B) (abi.Program, [][]byte) {
 	program := load(b, "../../../examples/order")
 	calls := &recorder{Program: program}
 	order := `{"id":"9e3779b1-00000000001","customer":"customer-000001","sku":"WIDGET-BLUE-XL","quantity":3,"cents":12999,` +
@@ -108,13 +108,32 @@ func BenchmarkOrderCall(b *testing.B) {
 	drive(b, calls, order, func(step saga.Step) string {
 		return `{"step":"` + step.Name + `","order":"9e3779b1-00000000001","token":"0123456789abcdef","after":"fedcba9876543210"}`
 	})
+	return program, calls.inputs
+}
+
+func BenchmarkOrderCall(b *testing.B) {
+	program, inputs := orderCalls(b)
 	var fuel uint64
 	for i := 0; b.Loop(); i++ {
-		reply, err := program.Call(abi.ExportOnEvent, calls.inputs[i%len(calls.inputs)])
+		reply, err := program.Call(abi.ExportOnEvent, inputs[i%len(inputs)])
 		if err != nil {
 			b.Fatal(err)
 		}
 		fuel += reply.Fuel
 	}
 	b.ReportMetric(float64(fuel)/float64(b.N), "fuel/op")
+}
+
+// BenchmarkOrderCallCrowded has many more callers than cores, as a busy server does.
+func BenchmarkOrderCallCrowded(b *testing.B) {
+	program, inputs := orderCalls(b)
+	b.SetParallelism(32)
+	b.ResetTimer()
+	b.RunParallel(func(pb *testing.PB) {
+		for i := 0; pb.Next(); i++ {
+			if _, err := program.Call(abi.ExportOnEvent, inputs[i%len(inputs)]); err != nil {
+				b.Error(err)
+			}
+		}
+	})
 }
