@@ -95,6 +95,23 @@ func TestTriggersStartAndAdvance(t *testing.T) {
 	s.letters("", 4)
 }
 
+func TestPublishersTraceIDIsPassedOn(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "sagas: [flows.yaml]\n", "flows.yaml", `workflows:
+  parent: {trigger: Placed, steps: [{name: child, saga: child, read_only: true}]}
+  child: {steps: [{name: work, command: work, read_only: true}]}
+`).serve()
+	sent := make(chan *nats.Msg, 16)
+	must(s.bus.Conn.ChanSubscribe("effect.>", sent))
+	must(s.bus.Conn.ChanSubscribe("workflow_event.>", sent))
+	must(s.bus.JS.Publish(t.Context(), "aggregate.Order.1", []byte(`{"event_id":"e","event_type":"Placed","metadata":{"trace_id":"Trace-7"}}`)))
+	for range 3 { // Two changes of status, and the child's command.
+		if m := bustest.Receive(t, sent); !strings.Contains(string(m.Data), `"trace_id":"Trace-7"`) {
+			t.Errorf("%s got %s", m.Subject, m.Data)
+		}
+	}
+}
+
 func TestNewTriggerStartsAtTheEndAndReplayBackfills(t *testing.T) {
 	t.Parallel()
 	site := newSite(t, effectsYAML+"retention: {dedupe: 2s}\n")

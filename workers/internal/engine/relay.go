@@ -102,7 +102,7 @@ func (e *Engine) Flush(ctx context.Context) error {
 func (r *relay) dispatch(change *store.Change, steps []int, traceparent string) {
 	in := change.Record.Instance
 	for _, i := range steps {
-		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(in.Ref, s, traceparent), bytes: int64(len(s.Payload))}) {
+		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(&change.Record, s, traceparent), bytes: int64(len(s.Payload))}) {
 			r.stepsBehind.Store(true)
 		}
 	}
@@ -165,11 +165,12 @@ func commandMessage(command *wire.Command) *nats.Msg {
 	return &nats.Msg{Subject: command.Subject(), Data: command.Encode(), Header: nats.Header{jetstream.MsgIDHeader: {command.MsgID()}}}
 }
 
-func commandOf(ref abi.Ref, s *saga.Step, traceparent string) *wire.Command {
+func commandOf(r *store.Record, s *saga.Step, traceparent string) *wire.Command {
+	ref := r.Instance.Ref
 	command := &wire.Command{
 		TenantID: ref.Tenant, CommandID: s.CommandID, EffectName: s.Effect, Payload: s.Payload,
 		Metadata: wire.CommandMetadata{
-			CorrelationID: ref.ID, TraceID: traceID(traceparent), Traceparent: traceparent, Saga: ref.Name, Step: s.Name,
+			CorrelationID: ref.ID, TraceID: shownTraceID(r.TraceID, traceparent), Traceparent: traceparent, Saga: ref.Name, Step: s.Name,
 			Deadline: s.Due().Std(), Retry: s.Retry, Compensates: s.Compensates, Round: s.Round,
 		},
 	}

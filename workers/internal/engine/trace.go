@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -17,6 +18,9 @@ func chooseTrace(request *service.Request, r *store.Record) string {
 	}
 	return r.Traceparent
 }
+
+// shownTraceID is the trace_id of envelopes and logs: the publisher's own, if the start had one.
+func shownTraceID(own, traceparent string) string { return cmp.Or(own, traceID(traceparent)) }
 
 // traceID reads a W3C traceparent; empty if it is not one.
 func traceID(traceparent string) string {

@@ -57,7 +57,7 @@ func (e *Engine) transition(request *service.Request, r *store.Record, program *
 	if settled(t.Instance) {
 		e.waiters.notify(t.Instance)
 	}
-	e.logTransition(r.Instance.Status, &t, &entry, traceparent)
+	e.logTransition(r.Instance.Status, &t, &entry, shownTraceID(change.Record.TraceID, traceparent))
 	if e.observer.Transition != nil {
 		e.observer.Transition(r.Instance.Status, t.Instance, &entry, time.Since(began))
 	}
@@ -69,7 +69,7 @@ func (e *Engine) stage(c *store.Change, request *service.Request, t *saga.Transi
 	was, in, input := c.Record.Instance, t.Instance, &request.Input
 	c.Record.Instance, c.Record.Wake = in, nextWake(in)
 	if input.Kind == saga.InputStart {
-		c.Record.InputHash, c.Record.Traceparent = hashInput(input.Payload), traceparent
+		c.Record.InputHash, c.Record.Traceparent, c.Record.TraceID = hashInput(input.Payload), traceparent, request.TraceID
 	}
 	retention := &e.policy.Load().Retention
 	if err := c.AppendHistory(entry, store.HistoryLimit{Entries: retention.HistoryEntries, Bytes: retention.HistoryBytes}); err != nil {
@@ -84,12 +84,13 @@ func (e *Engine) stage(c *store.Change, request *service.Request, t *saga.Transi
 		c.SaveCheckpoint(checkpoint)
 	}
 	for _, item := range t.Facts {
-		c.Send(store.Message{At: input.Now, Fact: &store.Fact{Ref: in.Ref, Type: item.Name, Payload: item.Payload, Traceparent: traceparent}})
+		c.Send(store.Message{At: input.Now, Fact: &store.Fact{Ref: in.Ref, Type: item.Name, Payload: item.Payload, Traceparent: traceparent, TraceID: c.Record.TraceID}})
 	}
 	if was.Status != in.Status {
-		c.Send(store.Message{At: input.Now, Fact: &store.Fact{Ref: in.Ref, Type: StatusFact, Payload: statusPayload(was.Status, in), Traceparent: traceparent}})
+		c.Send(store.Message{At: input.Now, Fact: &store.Fact{Ref: in.Ref, Type: StatusFact, Payload: statusPayload(was.Status, in), Traceparent: traceparent, TraceID: c.Record.TraceID}})
 	}
 	for _, request := range familyRequests(was.Status, t, traceparent) {
+		request.TraceID = c.Record.TraceID
 		c.Send(store.Message{At: input.Now, Request: &request})
 	}
 	return stageDeadLetters(c, t, traceparent)
@@ -160,11 +161,11 @@ func familyRequests(before saga.Status, t *saga.Transition, traceparent string) 
 	return requests
 }
 
-func (e *Engine) logTransition(before saga.Status, t *saga.Transition, entry *saga.Entry, traceparent string) {
+func (e *Engine) logTransition(before saga.Status, t *saga.Transition, entry *saga.Entry, trace string) {
 	in := t.Instance
 	write := func(level slog.Level, message string, args ...any) {
 		e.log.Log(context.Background(), level, message,
-			append([]any{"tenant", in.Ref.Tenant, "saga", in.Ref.Name, "id", in.Ref.ID, "trace_id", traceID(traceparent)}, args...)...)
+			append([]any{"tenant", in.Ref.Tenant, "saga", in.Ref.Name, "id", in.Ref.ID, "trace_id", trace}, args...)...)
 	}
 	for _, call := range t.Calls {
 		if call.Log != "" {

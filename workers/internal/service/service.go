@@ -80,6 +80,8 @@ type Request struct {
 	Checkpoint *Checkpoint `json:"-" cbor:"7,keyasint,omitempty"`
 	// Letter, if set, is the dead letter on which the instance must still be suspended.
 	Letter Number `json:"-" cbor:"8,keyasint,omitempty"`
+	// TraceID, on a start, is a publisher's own, which the instance passes on as it was written.
+	TraceID string `json:"-" cbor:"9,keyasint,omitempty"`
 }
 
 // Receipt is the outcome of a request.

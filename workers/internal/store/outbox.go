@@ -25,6 +25,7 @@ type Fact struct {
 	Type        string          `cbor:"2,keyasint"`
 	Payload     json.RawMessage `cbor:"3,keyasint,omitempty"`
 	Traceparent string          `cbor:"4,keyasint,omitempty"`
+	TraceID     string          `cbor:"5,keyasint,omitempty"`
 }
 
 // Row is a message in the outbox.

@@ -25,6 +25,8 @@ type Record struct {
 	Wake saga.Time `cbor:"7,keyasint,omitempty"`
 	// FaultLetter is the dead letter of the instance's fault.
 	FaultLetter service.Number `cbor:"8,keyasint,omitempty"`
+	// TraceID is that of the start's request.
+	TraceID string `cbor:"9,keyasint,omitempty"`
 }
 
 func readRecord(tx *kv.Tx, n service.Number) (*Record, error) {

@@ -90,7 +90,7 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 			at, tasks = len(tasks), append(tasks, task{existing: true, request: service.Request{
 				Ref:    abi.Ref{Tenant: key.tenant, Name: key.saga, ID: id},
 				Input:  saga.Input{Kind: saga.InputEvent, Name: event.EventType, Payload: event.Payload, EventID: eventID},
-				Source: service.FromStream, Traceparent: traceparent(event.Metadata),
+				Source: service.FromStream, Traceparent: traceparent(event.Metadata), TraceID: ownTraceID(event.Metadata),
 			}})
 		}
 		if tasks[at].existing = tasks[at].existing && r.old; starts {
@@ -162,6 +162,14 @@ func scalarAt(value json.RawMessage, path string) string {
 		return number.String()
 	}
 	return text
+}
+
+// ownTraceID keeps the publisher's trace_id, which need not be a W3C one, if it is fit to store.
+func ownTraceID(metadata wire.EventMetadata) string {
+	if abi.CheckID("", metadata.TraceID) != nil {
+		return ""
+	}
+	return metadata.TraceID
 }
 
 // traceparent makes one from a bare trace id, so that the saga stays in the publisher's trace.
