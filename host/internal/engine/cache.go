@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -16,8 +17,16 @@ import (
 	"github.com/wasaga-runtime/wasaga/host/internal/wasm"
 )
 
-// cacheBytesMax bounds the cache: room for some fifty Go guests.
-const cacheBytesMax = 1 << 30
+const (
+	// cacheBytesMax bounds the cache: room for some fifty Go guests.
+	cacheBytesMax = 1 << 30
+	// cacheEntriesMax bounds it, and the work of pruning it, where modules are small.
+	cacheEntriesMax = 1000
+	// Pruning reads every entry, which takes longer than compiling a small module.
+	// So only one in smallPerPrune of those prunes, by chance: no count outlives a command.
+	smallBytes    = 256 << 10
+	smallPerPrune = 32
+)
 
 // entryName matches the folders that this package makes, one for each module.
 var entryName = regexp.MustCompile(`^module-[0-9a-f]{64}$`)
@@ -41,13 +50,15 @@ func compileCached(ctx context.Context, dir string, binary []byte, imports []was
 			return compiled, nil
 		} // The entry was damaged, and is gone now.
 	}
-	prune(dir, cacheBytesMax)
+	if len(binary) > smallBytes || rand.N(smallPerPrune) == 0 {
+		prune(dir, cacheBytesMax, cacheEntriesMax)
+	}
 	return compile()
 }
 
-// prune removes the entries that were used longest ago, down to limit bytes.
+// prune removes the entries that were used longest ago, down to both limits.
 // What it can't read or remove, it leaves.
-func prune(dir string, limit int64) {
+func prune(dir string, bytesMax int64, entriesMax int) {
 	found, _ := os.ReadDir(dir)
 	var entries []fs.FileInfo
 	for _, entry := range found {
@@ -57,7 +68,7 @@ func prune(dir string, limit int64) {
 	}
 	slices.SortFunc(entries, func(a, b fs.FileInfo) int { return b.ModTime().Compare(a.ModTime()) })
 	var total int64
-	for _, entry := range entries {
+	for rank, entry := range entries {
 		path := filepath.Join(dir, entry.Name())
 		_ = filepath.Walk(path, func(_ string, info fs.FileInfo, err error) error {
 			if err == nil {
@@ -65,7 +76,7 @@ func prune(dir string, limit int64) {
 			}
 			return nil
 		})
-		if total > limit {
+		if total > bytesMax || rank >= entriesMax {
 			_ = os.RemoveAll(path)
 		}
 	}

@@ -20,12 +20,18 @@ func TestPruneKeepsRecentEntriesAndOtherFiles(t *testing.T) {
 			}
 		}
 	}
-	prune(dir, 5<<19)
-	left, _ := filepath.Glob(filepath.Join(dir, "*"))
-	for i := range left {
-		left[i] = filepath.Base(left[i])
+	leaves := func(want ...string) {
+		t.Helper()
+		left, _ := filepath.Glob(filepath.Join(dir, "*"))
+		for i := range left {
+			left[i] = filepath.Base(left[i])
+		}
+		if !slices.Equal(left, want) {
+			t.Errorf("left %q", left)
+		}
 	}
-	if want := slices.Delete(names, 2, 3); !slices.Equal(left, want) {
-		t.Errorf("left %q", left)
-	}
+	prune(dir, 5<<19, 3)
+	leaves(names[0], names[1], "notes")
+	prune(dir, 5<<19, 1)
+	leaves(names[0], "notes")
 }
