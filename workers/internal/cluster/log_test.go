@@ -10,9 +10,11 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/bustest"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
 func must[T any](value T, err error) T {
@@ -46,7 +48,11 @@ func (r logRig) begin(epoch uint64) (*appender, error) {
 
 func (r logRig) records(after uint64) (records []string, err error) {
 	for a := (assembler{read: after}); ; {
-		messages, _, err := r.log.read(r.Context(), r.shard.subject(), a.read, 0)
+		var messages []message
+		err := persist(r.Context(), func(ctx context.Context) (err error) { // As a partition tries again.
+			messages, _, err = r.log.read(ctx, r.shard.subject(), a.read, 0)
+			return err
+		})
 		if len(messages) == 0 {
 			return records, err
 		}
@@ -128,6 +134,22 @@ func TestTrimKeepsTheFenceAndShowsAsAGap(t *testing.T) {
 	}
 	if _, err := r.records(0); !errors.Is(err, errGap) {
 		t.Fatalf("reading from the start gave %v", err)
+	}
+}
+
+func TestLoadEndsWhenItsSnapshotIsReplaced(t *testing.T) {
+	r := newLogRig(t)
+	db := must(store.OpenCopy(scratchCopy(store.Options{Dir: t.TempDir(), BytesMax: 64 << 20})))
+	defer db.Close()
+	saved := must(r.saveSnapshot(t.Context(), r.shard, db, t.TempDir(), guard{}))
+	check(t, r.loadSnapshot(t.Context(), r.shard, saved, db))
+	check(t, must(r.js.Stream(t.Context(), "OBJ_"+objectsBucket)).Purge(t.Context(), jetstream.WithPurgeSubject("$O."+objectsBucket+".C.>")))
+	must(r.state.put(t.Context(), snapshotPrefix+r.shard.String(), encode(snapshot{Object: "newer"}), guard{}))
+	saved.Bytes = 1 << 40 // Its deadline is days away.
+	failed := make(chan error, 1)
+	go func() { failed <- r.loadSnapshot(t.Context(), r.shard, saved, db) }()
+	if bustest.Receive(t, failed) == nil {
+		t.Fatal("a snapshot without its chunks loaded")
 	}
 }
 

@@ -279,7 +279,7 @@ func (p *partition) runSnapshots(ctx context.Context, epoch uint64) {
 				trimmed = p.base
 			}
 		}
-		if pause = followInterval; err != nil && ctx.Err() == nil {
+		if pause = followInterval; err != nil && !errors.Is(err, errConflict) && ctx.Err() == nil { // A conflict is the lease moving on.
 			pause = patience
 			c.logger.Warn("could not take a snapshot, so the log grows; trying again", "tenant", p.shard.Tenant, "partition", p.shard.Partition, "error", err)
 		}

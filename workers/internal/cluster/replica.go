@@ -66,7 +66,7 @@ func (r *replica) restore(ctx context.Context) error {
 	r.base = r.snapshotOf(r.shard)
 	err := r.open()
 	if err == nil {
-		err = r.loadSnapshot(ctx, r.base, r.db)
+		err = r.loadSnapshot(ctx, r.shard, r.base, r.db)
 	}
 	if errors.Is(err, kv.ErrFull) {
 		err = onDisk(err)

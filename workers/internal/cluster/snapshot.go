@@ -1,7 +1,7 @@
 package cluster
 
 import (
-	"bufio"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -105,21 +105,30 @@ func (u untilDone) Write(data []byte) (int, error) {
 	return u.Writer.Write(data)
 }
 
-func (s *storage) loadSnapshot(ctx context.Context, from snapshot, db *kv.DB) error {
+var errReplaced = errors.New("a newer one has replaced it")
+
+func (s *storage) loadSnapshot(ctx context.Context, sh shard, from snapshot, db *kv.DB) error {
 	if from.Object == "" {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, transferTime(from.Bytes))
 	defer cancel()
-	object, err := s.objects.Get(ctx, from.Object)
-	if err == nil {
-		// A read that waits for a chunk of a deleted object sees no context.
-		stop := context.AfterFunc(ctx, func() { _ = object.Close() })
-		defer stop()
-		defer object.Close()
-		err = db.Load(s2.NewReader(bufio.NewReader(object)))
-	}
-	if err != nil {
+	// A read of an object that is deleted meanwhile hangs until its deadline, so it goes by a pipe that we can break.
+	reader, writer := io.Pipe()
+	go func() {
+		object, err := s.objects.Get(ctx, from.Object)
+		if err == nil {
+			defer object.Close()
+			_, err = io.Copy(writer, object)
+		}
+		writer.CloseWithError(err)
+	}()
+	go func() {
+		for s.snapshotOf(sh) == from && sleep(ctx, 4*retryPause) {
+		}
+		writer.CloseWithError(cmp.Or(ctx.Err(), errReplaced))
+	}()
+	if err := db.Load(s2.NewReader(reader)); err != nil {
 		return fmt.Errorf("load the snapshot %s: %w", from.Object, err)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -141,8 +142,11 @@ func (s stream) readReplica(ctx context.Context, filter string, after uint64, li
 	if s.conn.IsReconnecting() {
 		return nil, 0, nats.ErrDisconnected
 	}
-	ctx, cancel := context.WithTimeout(ctx, attemptWait)
-	defer cancel()
+	// Only silence ends a read, so that a slow link still makes progress.
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(attemptWait, func() { cancel(nats.ErrTimeout) })
+	defer silence.Stop()
 	replies, err := s.conn.SubscribeSync(s.conn.NewInbox())
 	if err != nil {
 		return nil, 0, err
@@ -154,9 +158,12 @@ func (s stream) readReplica(ctx context.Context, filter string, after uint64, li
 	}
 	for previous := uint64(0); ; {
 		reply, err := replies.NextMsgWithContext(ctx)
-		if err != nil {
-			return nil, 0, err
+		if err != nil && len(messages) > 0 {
+			return messages, 1, nil
+		} else if err != nil {
+			return nil, 0, cmp.Or(context.Cause(ctx), err)
 		}
+		silence.Reset(attemptWait)
 		number := func(header string) uint64 {
 			n, _ := strconv.ParseUint(reply.Header.Get(header), 10, 64)
 			return n
