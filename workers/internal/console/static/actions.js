@@ -39,14 +39,14 @@ export function actionsOf(saga, visit) {
       ],
       async act(values) {
         const { status } = await send(values, false);
-        toast(`Done. The saga went to ${statusName(status).toLowerCase()}.`);
+        toast(`Done. Status: ${statusName(status)}.`);
         visit.refresh();
       },
       async dryRun(values) {
         const { status, reason } = await send(values, true);
         return notice(
           "busy",
-          `Nothing was changed. The saga would go to ${statusName(status).toLowerCase()}${reason ? `: ${reason}` : "."}`,
+          `Nothing was changed. The status would be ${statusName(status)}.${reason ? `\nReason: ${reason}` : ""}`,
         );
       },
     });
@@ -137,9 +137,11 @@ export function actionsOf(saga, visit) {
     });
 
   async function migrate() {
+    const place = location.hash;
     try {
       /** @type {Module} */
       const module = await get(modulePath(saga.name));
+      if (location.hash !== place) return;
       const others = module.versions.filter((v) => v.version !== saga.version);
       if (others.length === 0) return toast("This saga has no other version. Upload one under Modules first.");
       const options = others.map((v) => [
@@ -166,7 +168,7 @@ export function actionsOf(saga, visit) {
   const offer = (label, role, act, look) => button(`${label}…`, act, { role, look });
   return {
     /** @param {Step} [step] */
-    retry: (step) => offer(step ? `Retry ${step.step}` : "Retry", "write", () => retry(step), "primary"),
+    retry: (step) => offer(step ? `Retry ${step.step}` : "Retry", "write", () => retry(step), step && "primary"),
     resolve: (/** @type {Step} */ step) => offer(`Resolve ${step.step}`, "admin", () => resolve(step)),
     markUndone: (/** @type {Step} */ step) => offer(`Mark ${step.step} as undone`, "admin", () => markUndone(step)),
     skip: () => offer("Skip the input", "write", skip),
@@ -174,7 +176,8 @@ export function actionsOf(saga, visit) {
     resume: () => offer("Resume", "write", resume, "primary"),
     cancel: () => offer("Cancel", "write", cancel, "danger"),
     terminate: () => offer("Terminate", "admin", terminate, "danger"),
-    migrate: () => offer("Migrate", "admin", migrate),
+    /** @param {"primary"} [look] */
+    migrate: (look) => offer("Migrate", "admin", migrate, look),
     send: () => offer("Send event", "write", () => sendEvent(saga, visit)),
     export: () => offer("Download as a test", "read", () => exportTest(saga)),
   };

@@ -91,8 +91,9 @@ function diagnose(saga, act) {
         [
           {
             text: "Nothing of that call was kept, and the same code will fail the same way. Deploy a mended version and migrate to it.",
+            detail: saga.reason,
             remedies: [
-              act.migrate(),
+              act.migrate("primary"),
               ["event", "timer"].includes(saga.held?.[0]?.kind ?? "") && act.skip(),
               act.retry(),
             ],
@@ -115,6 +116,13 @@ function diagnose(saga, act) {
     case "failed_after_pivot":
       return ["It failed after the point of no return", [afterPivot(saga, act)]];
   }
+}
+
+/** The saga's reason, less the failed undos that the findings have told of. @param {Instance} saga */
+function background({ status, reason = "" }) {
+  return status === "COMPENSATION_FAILED"
+    ? reason.replace(/^not undone: .*?; the (rollback began)/s, "The $1")
+    : reason;
 }
 
 /** @param {Instance} saga */
@@ -157,7 +165,7 @@ export function diagnosis(saga, act) {
         `And ${number(findings.length - findingsShown)} more. To send them all again:`,
         act.retry(),
       ),
-    h("p.reason", {}, saga.reason),
+    saga.block !== "fault" && h("p.reason", {}, background(saga)),
     session.caller?.role !== "admin" && muted(`Your token's role is ${session.caller?.role}, so some actions are off.`),
   );
 }

@@ -186,7 +186,12 @@ function inside(entry, before) {
       ["Note", entry.note],
       ["Saga's reason", entry.reason],
     ]),
-    h("div.pair", {}, labelled("Input", json(input.payload ?? "null")), change(before, stateAfter([entry]))),
+    h(
+      "div.pair",
+      {},
+      labelled("Input", input.payload ? json(input.payload) : muted("No payload.")),
+      change(before, stateAfter([entry])),
+    ),
     calls.length === 0 && muted("The program was not called."),
     calls.slice(0, itemsShown).map(callBlock),
     calls.length > itemsShown && muted(`And ${number(calls.length - itemsShown)} more calls.`),

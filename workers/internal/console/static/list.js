@@ -7,6 +7,7 @@ import {
   code,
   empty,
   endedStatuses,
+  facts,
   field,
   heading,
   missingNotice,
@@ -60,7 +61,7 @@ export function listPage(visit) {
           ? { ...shown, missing: fresh.missing, items: shown.items.map((item) => byKey.get(keyOf(item)) ?? item) }
           : fresh;
       } catch (error) {
-        if (!(error instanceof Problem && error.status === 400)) throw error;
+        if (!(error instanceof Problem && [400, 404].includes(error.status))) throw error;
         refusal = messageOf(error); // The form must stay, to mend the filter in.
       }
     },
@@ -204,7 +205,7 @@ function retryAll(filters, visit) {
   ask({
     title: "Retry all that match",
     text: "Every saga that matches the filters, on every page, sends its failed steps and undos again.",
-    fields: field("Reason", h("input", { name: "reason" })),
+    fields: [facts(Object.entries(filters)), field("Reason", h("input", { name: "reason" }))],
     confirm: "Retry all",
     danger: true,
     act: run(false),

@@ -117,13 +117,12 @@ function charts(samples) {
   /** @param {(sample: Sample) => number} amount */
   const rate = (amount) => `${number(sum(samples.slice(-rateSeconds), amount) / rateSeconds)}/s`;
   const latest = samples.findLast((sample) => sample.p50_ms > 0);
-  const where = session.info?.node ? ` on ${session.info.node}` : "";
   return h(
     "div.pair",
     {},
     card(
-      `Throughput${where}`,
-      muted(`${rate((s) => s.started)} started · ${rate((s) => s.completed + s.compensated)} ended`),
+      "Throughput",
+      muted(`This node: ${rate((s) => s.started)} started · ${rate((s) => s.completed + s.compensated)} ended`),
       chart(
         "bars",
         samples,
@@ -136,8 +135,8 @@ function charts(samples) {
       ),
     ),
     card(
-      `Latency, start to end${where}`,
-      latest && muted(`p50 ${duration(latest.p50_ms)} · p99 ${duration(latest.p99_ms)}`),
+      "Latency, start to end",
+      latest && muted(`Latest: p50 ${duration(latest.p50_ms)} · p99 ${duration(latest.p99_ms)}`),
       chart(
         "lines",
         samples,

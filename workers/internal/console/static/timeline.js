@@ -97,7 +97,7 @@ export function timeline(visit) {
               h(
                 "rect.cut",
                 { x: `${at(cut.from)}%`, width: `${at(cut.to) - at(cut.from)}%`, height: "100%" },
-                h("title", {}, `${duration(cut.to - cut.from)} with no step under way, drawn shorter`),
+                h("title", {}, `${duration(cut.to - cut.from)}, drawn shorter`),
               ),
             ),
             pivot && h("line.pivot", { x1: `${at(pivot.to)}%`, x2: `${at(pivot.to)}%`, y2: "100%" }),
@@ -154,7 +154,7 @@ export function timeline(visit) {
           "span.ends",
           {},
           h("span", {}, `+${duration(start - started)}`),
-          cuts.length > 0 && h("span", {}, "shaded: idle, drawn shorter"),
+          cuts.length > 0 && h("span", {}, "shaded time is drawn shorter"),
           h("span", {}, `+${duration(end - started)}`),
         ),
         h("span.attempts", {}, "Attempts"),
@@ -203,6 +203,7 @@ function inside(saga, step, act) {
   const open =
     !step.superseded && (step.result === "unknown" || (step.result === "pending" && saga.status !== "TERMINATED"));
   const owedUndo = saga.status === "COMPENSATION_FAILED" && step.compensates && !step.superseded && wentWrong(step);
+  const undoable = awaitsUndo(saga, step);
   return [
     facts([
       ["Command id", h("code", {}, step.command_id)],
@@ -219,6 +220,27 @@ function inside(saga, step, act) {
       labelled("Payload", json(step.payload ?? "null")),
       step.output && labelled("Output", json(step.output)),
     ),
-    (open || owedUndo) && h("div.controls", {}, owedUndo && step.kind !== "saga" && act.retry(step), act.resolve(step)),
+    (open || owedUndo || undoable) &&
+      h(
+        "div.controls",
+        {},
+        owedUndo && step.kind !== "saga" && act.retry(step),
+        (open || owedUndo) && act.resolve(step),
+        undoable && act.markUndone(step),
+      ),
   ];
+}
+
+/** @param {Instance} saga @param {Step} step */
+function awaitsUndo(saga, step) {
+  const rollingBack =
+    ["COMPENSATING", "COMPENSATION_FAILED"].includes(saga.status) ||
+    (saga.block === "fault" && saga.reason?.startsWith("saga_compensate"));
+  const inPlace =
+    !step.compensates &&
+    (step.mode ?? "compensatable") === "compensatable" &&
+    ["succeeded", "unknown"].includes(step.result);
+  const undos = saga.steps.filter((undo) => undo.compensates === step.command_id && !undo.superseded);
+  const undone = step.undone_by_hand || (undos.length > 0 && undos.every((undo) => undo.result === "succeeded"));
+  return rollingBack && inPlace && !undone;
 }

@@ -45,8 +45,9 @@ async function deploy({ name, file, canary, force }, visit) {
     throw error;
   }
   visit.refresh();
+  const replayed = deployed.replayed > 0 ? ` It agrees with ${plural(deployed.replayed, "recent saga")}.` : "";
   const outcome = deployed.changed
-    ? `Deployed ${short(deployed.version)}, with ${plural(deployed.replayed, "saga")} replayed.`
+    ? `Deployed ${short(deployed.version)}.${replayed}`
     : "That version was deployed already.";
   if (deployed.warnings?.length)
     return [notice("good", outcome), labelled("Warnings", code(deployed.warnings.join("\n")))];

@@ -54,6 +54,15 @@ browserTest(
     await page.getByRole("link", { name: current.slice(0, 8) }).click();
     await act(page, "Roll back", "Roll back");
     assert.equal((await stored()).current, first);
+
+    await see(page.getByRole("row", { name: "(one)" }), "current");
+    await act(page, "Set canary", "Set canary", { percent: "5" });
+    await see(page, "canary 5%");
+    await act(page, "End canary", "End canary");
+    assert.equal((await stored()).canary, undefined);
+    await api("POST", "/v1/sagas/greet/g-1/terminate");
+    await act(page, "Remove", "Remove");
+    assert.equal((await stored()).versions.length, 1);
   },
   /409/,
 );

@@ -39,7 +39,7 @@ browserTest("a failed rollback is found, understood, mended and kept as a test",
   await page.keyboard.press("Escape");
   await button(page, "Retry refund…").click();
   await button(page, "Dry run").click();
-  await see(page, "Nothing was changed. The saga would go to compensating");
+  await see(page, "Nothing was changed. The status would be Compensating");
   await inspect(page, "dialog");
   await button(page, "Close").click();
   assert.doesNotMatch(await api("GET", "/v1/sagas/order/o-1"), /"round":2|TERMINATED/);
