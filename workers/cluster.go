@@ -74,14 +74,35 @@ func (n *node) openCluster(w *sagaWorker, observer engine.Observer) (err error) 
 	return nil
 }
 
+// leadRetry is how soon a new leader reads the shelf again.
+const leadRetry = 500 * time.Millisecond
+
+// lead starts the triggers only once it knows every tenant and deployment, as
+// they would clear the checkpoints of any that it did not.
+func (n *node) lead(ctx context.Context) {
+	w := n.sagas
+	for {
+		err := errors.Join(w.tenants.load(ctx), w.catalog.Refresh(ctx))
+		if ctx.Err() != nil {
+			return
+		} else if err == nil {
+			break
+		}
+		n.log.Warn("triggers and schedules wait until the tenants and deployments can be read", "error", err)
+		select {
+		case <-time.After(leadRetry):
+		case <-ctx.Done():
+		}
+	}
+	if err := w.startSingletons(ctx); err != nil && ctx.Err() == nil {
+		n.log.Warn("could not set up every trigger and schedule; still trying", "error", err)
+	}
+}
+
 func (n *node) joinCluster(w *sagaWorker) {
 	var refreshing sync.Mutex // A refresh that finds nothing new must wait for the one that did.
 	w.cluster.Join(n.intake, cluster.Hooks{
-		Lead: func(ctx context.Context) {
-			if err := errors.Join(w.tenants.load(ctx), w.catalog.Refresh(ctx), w.startSingletons(ctx)); err != nil && ctx.Err() == nil {
-				n.log.Warn("could not set up every trigger and schedule; still trying", "error", err)
-			}
-		},
+		Lead:   n.lead,
 		Resign: w.stopSingletons,
 		Refresh: func(ctx context.Context) error {
 			refreshing.Lock()
