@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"flag"
 	"fmt"
@@ -30,7 +31,11 @@ func inputFlag(flags *flag.FlagSet, what string) (read func(context.Context) ([]
 		if info, err := os.Stdin.Stat(); err != nil || !info.Mode().IsRegular() && info.Mode()&os.ModeNamedPipe == 0 {
 			return nil, nil
 		}
-		return readJSON(ctx, "--input", "-")
+		source, err := readStdin(ctx, "--input")
+		if err != nil {
+			return nil, fmt.Errorf("--input: %w", err)
+		}
+		return yamlfile.JSON("standard input", source)
 	}
 }
 
@@ -53,6 +58,10 @@ func readJSON(ctx context.Context, flagName, text string) ([]byte, error) {
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flagName, err)
+	}
+	// A failed export leaves an empty file, and a start with null would use up the id.
+	if text, err := yamlfile.Text(source); err == nil && len(bytes.TrimSpace(text)) == 0 {
+		return nil, fmt.Errorf("%s is empty; put JSON there, or give %s null", name, flagName)
 	}
 	return yamlfile.JSON(name, source)
 }

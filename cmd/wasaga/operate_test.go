@@ -113,7 +113,7 @@ func TestRunningSagasFromTheCommandLine(t *testing.T) {
 	for _, c := range digits + "\r\n" {
 		utf16 += string(c) + "\x00"
 	}
-	s := openShop(t, "", map[string]string{"wide.json": utf16, "in.yaml": "cents: 9007199254740993\n", "bad.json": "{\n'a':1}"})
+	s := openShop(t, "", map[string]string{"wide.json": utf16, "in.yaml": "cents: 9007199254740993\n", "bad.json": "{\n'a':1}", "empty.json": "\ufeff\r\n"})
 	s.order("o-1")
 	prove(t,
 		proof{"start echo inline --wait --input " + digits, 0, "COMPLETED after"},
@@ -125,6 +125,7 @@ func TestRunningSagasFromTheCommandLine(t *testing.T) {
 		proof{"start echo bad --input @bad.json", 1, "bad.json:2:1"},
 		proof{"start echo bad --input @absent.json", 1, "absent.json"},
 		proof{"start echo bad --input=", 2, "is empty"},
+		proof{"start echo bad --input @empty.json", 1, "empty.json is empty"},
 		proof{"start echo bad --wait 30", 2, "not a duration"},
 		proof{"start echo", 2, "too few"},
 		proof{"start echo bad --inptu 1", 2, "did you mean --input?"},
