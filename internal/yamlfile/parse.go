@@ -37,7 +37,19 @@ func Parse(filename string, source []byte) (*Node, error) {
 	return parseText(filename, string(text))
 }
 
+// countMarks counts the characters that can begin a value, also where they are only text.
+func countMarks(text string) (marks int) {
+	for _, mark := range []string{",", "[", "{", ":", "?", "- ", "-\t", "-\n", "-\u0085", "-\u2028", "-\u2029"} {
+		marks += strings.Count(text, mark)
+	}
+	return marks
+}
+
 func parseText(filename, text string) (*Node, error) {
+	// The library builds every node, of some hundred bytes, before any can be counted.
+	if countMarks(text) > NodesMax {
+		return nil, Problems{Position{File: filename}.Problemf("the file has over %d values, or as many commas, colons and brackets; make it smaller", NodesMax)}
+	}
 	documents, err := parseDocuments(text)
 	if err != nil {
 		return nil, Problems{explainSyntax(filename, text, err)}
