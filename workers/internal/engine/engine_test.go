@@ -39,6 +39,9 @@ func TestASagaRunsAndLeavesNothingOwed(t *testing.T) {
 
 func TestACommandThatTheBrokerLostIsSentAgain(t *testing.T) {
 	r := newRig(t)
+	if err := r.Flush(t.Context()); err != nil { // Else the sweep of the start may send it too.
+		t.Fatal(err)
+	}
 	r.submit(ref("one", "1"), start("1"))
 	first := r.command()
 	r.loseStreams()
