@@ -185,12 +185,14 @@ func TestTwoHundredDeploysUnderLoad(t *testing.T) {
 
 // BenchmarkDeployMemory reports memory after each of five rounds of 200 deploys under load.
 func BenchmarkDeployMemory(b *testing.B) {
-	s, edition := newSite(b, "nats: {events: {max_messages: 1000}}\n").serve(), relay(b)
+	// A stream this small has small blocks. The broker's usual ones come and go by megabytes, and would hide a leak.
+	s, edition := newSite(b, "nats: {events: {max_size: 256KiB}}\n").serve(), relay(b)
 	s.deploy(service.Deploy{Name: "relay", Source: edition(0)})
 	for next := 1; b.Loop(); {
 		for round := 1; round <= 5; round, next = round+1, next+200 {
 			churn(s, edition, next, next+200)
 			bustest.Eventually(b, "idle versions are unloaded", func() bool { return s.sagas.catalog.Loaded() <= 5 })
+			runtime.GC() // It takes two collections to empty a sync.Pool.
 			debug.FreeOSMemory()
 			var stats runtime.MemStats
 			runtime.ReadMemStats(&stats)
