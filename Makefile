@@ -1,11 +1,13 @@
 # demo and test need only Go and a C compiler. The other targets say what else they use.
-.PHONY: build demo test test-race test-sdks test-postgres test-browser lint fuzz chaos bench bench-peers bench-parts dist clean
+.PHONY: build demo test test-race test-sdks test-postgres test-browser test-faults test-cluster test-release lint fuzz chaos bench bench-peers bench-scale bench-parts dist clean
 
 LINTER_VERSION := v2.15.0
 LINTER := $(CURDIR)/.tools/golangci-lint-$(LINTER_VERSION)
-ALL_TAGS := sdks,postgres,browser,wasmtime
+ALL_TAGS := sdks,postgres,browser,wasmtime,faults,loopdisk,chaos,release
 CONCURRENT := ./host/... ./workers/...
 FUZZTIME ?= 5m
+CHAOS ?= 30m
+SEED ?= 7
 
 build:
 	@echo "Building bin/wasaga. The first build compiles MDBX, which takes a few minutes and prints harmless C warnings."
@@ -24,16 +26,34 @@ test-race:
 test-sdks:
 	.ci/toolchains
 	.ci/lint-sdks
+	cd examples/node-worker && npm ci --silent && npm run check
 	.ci/tagged sdks,wasmtime
 
 # Installs and starts a throwaway PostgreSQL (Debian).
 test-postgres:
 	trap '.ci/postgres stop' EXIT; url=$$(.ci/postgres start) && WASAGA_TEST_POSTGRES=$$url .ci/tagged postgres
 
-# Installs Chromium (Debian).
+# Installs Chromium (Debian). Needs Node.
 test-browser:
 	command -v chromium >/dev/null || .ci/install chromium
+	.ci/lint-console
 	.ci/tagged browser
+
+# Crashes, lost streams, a full disk and a stepped clock, against the real binary. Linux only.
+test-faults:
+	go test -timeout 30m -tags faults ./internal/e2e
+
+# Three nodes and three NATS servers, broken under load: a short seeded run, and a long one.
+test-cluster:
+	.ci/tagged chaos
+
+chaos:
+	WASAGA_CHAOS=$(CHAOS) WASAGA_CHAOS_SEED=$(SEED) go test -tags chaos -timeout 0 -v ./internal/e2e/cluster
+
+# The archive, go install and the tutorial, outside the checkout. Installs systemd's tools (Debian).
+test-release:
+	command -v systemd-analyze >/dev/null || .ci/install systemd
+	.ci/tagged release
 
 $(LINTER):
 	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
@@ -58,6 +78,16 @@ bench:
 # The same beside Restate and DBOS. Needs Rust, npm and PostgreSQL; takes about 12 minutes.
 bench-peers:
 	go run -C examples/benchmark ./cmd/compare
+
+# A million waiting sagas, a burst of timers, a long saga and steady retention. Needs Rust.
+bench-scale:
+	examples/benchmark/run scale
+
+# The sandbox, the guest languages, the explorer and repeated deploys. Needs what test-sdks installs.
+bench-parts:
+	go test -run '^$$' -bench . ./host
+	go test -run '^$$' -bench Languages -benchtime 5s -tags sdks ./internal/sdktest
+	go test -run '^$$' -bench . -benchtime 1x -p 1 ./runtime/sagatest ./workers
 
 # An archive for this machine's system, and its checksum, in dist/. VERSION defaults to what git describes.
 dist:

@@ -16,7 +16,7 @@ import (
 func init() {
 	register(command{
 		name: "cluster", group: groupOperate, operands: "status | import [BACKUP]", min: 1, max: 2,
-		summary: "Show a cluster's nodes and partitions, or found one from a lone node\n" +
+		summary: "Show a cluster's nodes and partitions, or import a lone node's store\n" +
 			"import takes the store in the manifest's data folder, or else BACKUP (- for standard input).",
 		setup: func(flags *flag.FlagSet) action {
 			connect := serverFlags(flags)

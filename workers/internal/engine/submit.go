@@ -163,7 +163,7 @@ func hashInput(payload []byte) []byte {
 
 func notFound(in *saga.Instance) error {
 	if held := len(in.Inbox); held > 0 {
-		return service.Errorf(service.NotFound, "saga %q with id %q has not started; %d early events are held for it", in.Ref.Name, in.Ref.ID, held)
+		return service.Errorf(service.NotFound, "saga %q with id %q has not started; start it to deliver the events held for it (%d)", in.Ref.Name, in.Ref.ID, held)
 	}
 	return service.Errorf(service.NotFound, "there is no saga %q with id %q; check the name, id and tenant", in.Ref.Name, in.Ref.ID)
 }

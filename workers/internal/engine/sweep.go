@@ -28,6 +28,9 @@ const (
 	resendMax   = 10 * time.Minute
 )
 
+// duplicateInProcess is how a replicated stream reports a duplicate that it is still storing.
+const duplicateInProcess jetstream.ErrorCode = 10158
+
 // sweep is one pass over the steps that are owed. A step whose command and result
 // are both missing from the broker is sent again, under the same id.
 type sweep struct {
@@ -227,6 +230,9 @@ func (s *sweep) resend(ctx context.Context, row store.Row, command *wire.Command
 	ack, err := s.js.PublishMsg(ctx, commandMessage(command), jetstream.WithRetryAttempts(0))
 	if bus.TooLarge(err) {
 		return s.submitResult(ctx, ResultRequest(s.unsendable(*command)))
+	}
+	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == duplicateInProcess {
+		return nil
 	}
 	if err != nil || ack.Duplicate {
 		return err
