@@ -23,10 +23,10 @@ import (
 
 // What turning away one input may cost. Processor time does not depend on the machine's load.
 const (
-	memoryCap    = 400 << 20
+	memoryCap    = 512 << 20
 	processorCap = 3 * time.Second
 	// floodBytes could not be held under the cap.
-	floodBytes = 512 << 20
+	floodBytes = 1 << 30
 )
 
 func (s *server) processorTime() time.Duration {

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -103,7 +104,11 @@ func newServer(t *testing.T, manifest string) *server {
 		}
 		if s.transport.CloseIdleConnections(); t.Failed() {
 			s.log = slices.DeleteFunc(s.log, func(line string) bool { return strings.Contains(line, `"level":"INFO"`) })
-			t.Logf("the server's log ends:\n%s", strings.Join(s.log[max(0, len(s.log)-logLinesShown):], "\n"))
+			from := slices.IndexFunc(s.log, regexp.MustCompile(`^(panic|fatal error|SIG\w+):`).MatchString)
+			if from < 0 {
+				from = max(0, len(s.log)-logLinesShown)
+			}
+			t.Logf("from the server's log:\n%s", strings.Join(s.log[from:min(from+logLinesShown, len(s.log))], "\n"))
 		}
 	})
 	return s
