@@ -14,6 +14,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/catalog"
 	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/manifest"
 	"github.com/wasaga-runtime/wasaga/workers/internal/results"
 	"github.com/wasaga-runtime/wasaga/workers/internal/schedule"
@@ -88,9 +89,14 @@ func (n *node) startSagas(ctx context.Context) error {
 		stop()
 		background.Wait()
 	})
-	if err := cmp.Or(w.tenants.load(ctx), w.catalog.Open(ctx, w.catalogShelf, w.service)); err != nil {
+	if err := w.tenants.load(ctx); err != nil {
 		return err
 	}
+	fault.Point("before opening the catalog")
+	if err := w.catalog.Open(ctx, w.catalogShelf, w.service); err != nil {
+		return err
+	}
+	w.tenants.serve()
 	if _, err := plan.Apply(ctx); service.CodeOf(err) == service.Full {
 		// Retention can only make room while the server runs.
 		n.log.Error("the manifest's sagas could not be stored; reload when there is room", "error", err)

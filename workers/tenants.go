@@ -23,6 +23,8 @@ type tenants struct {
 	mu sync.RWMutex
 	// known says of each whether the shelf has it.
 	known map[string]bool
+	// serving is set once the catalog is open. A result that came sooner would find no program.
+	serving bool
 }
 
 func (t *tenants) load(ctx context.Context) error {
@@ -39,8 +41,17 @@ func (t *tenants) mark(name string, stored bool) {
 	if t.known == nil {
 		t.known = map[string]bool{}
 	}
-	t.known[name] = t.known[name] || stored
-	t.node.sagas.results.Add(name)
+	if t.known[name] = t.known[name] || stored; t.serving {
+		t.node.sagas.results.Add(name)
+	}
+}
+
+// serve begins to read the results of each tenant, now and as they come.
+func (t *tenants) serve() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.serving = true
+	t.node.sagas.results.Add(slices.Collect(maps.Keys(t.known))...)
 }
 
 // include serves tenants that are named where a restart finds them again.

@@ -67,7 +67,7 @@ func (c crashing) sendThroughCrash(inputs ...func(jetstream.JetStream) error) {
 	if exit := c.awaitExit(); !c.logged("crashing at " + c.point) {
 		c.t.Fatalf("the server ended with %s, but not at the point", exit)
 	}
-	c.env = nil
+	c.env = []string{"WASAGA_PAUSE_AT=before opening the catalog"} // What waits on the streams must not get ahead of the start.
 	c.start()
 	for _, input := range inputs {
 		check(c.t, input(c.jetStream()))

@@ -21,13 +21,19 @@ var (
 	// spared is how many times the process passes that point first.
 	spared, _ = strconv.ParseInt(os.Getenv("WASAGA_CRASH_SPARE"), 10, 64)
 	passes    atomic.Int64
+	// pauseAt is a point at which the process is slow, so that a race has one outcome.
+	pauseAt = os.Getenv("WASAGA_PAUSE_AT")
 	// offsetFile holds a duration to add to the clock.
 	offsetFile = os.Getenv("WASAGA_CLOCK_OFFSET_FILE")
 )
 
-// Point kills the process if it is the one that the environment names.
+// Point kills or pauses the process if it is the one that the environment names.
 func Point(words ...string) {
-	if crashAt == "" || strings.TrimSpace(strings.Join(words, " ")) != crashAt || passes.Add(1) <= spared {
+	point := strings.TrimSpace(strings.Join(words, " "))
+	if point == pauseAt {
+		time.Sleep(time.Second)
+	}
+	if point != crashAt || passes.Add(1) <= spared {
 		return
 	}
 	fmt.Fprintln(os.Stderr, "crashing at", crashAt)

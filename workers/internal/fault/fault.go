@@ -10,7 +10,7 @@ import "time"
 // Enabled guards work that only a crash point needs.
 const Enabled = false
 
-// Point marks a place where a test may kill the process.
+// Point marks a place where a test may kill or pause the process.
 func Point(...string) {}
 
 // Now is the wall clock, for times that are stored or sent. Measure durations with package time.
