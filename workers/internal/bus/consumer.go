@@ -45,6 +45,10 @@ type ConsumerOptions struct {
 	// Handle gets each message, one at a time. It should not block, and someone
 	// must Ack or Nak each message in the end.
 	Handle func(*Message)
+	// LingerAck holds each ack back until the next one or the next tick. The server
+	// deletes and creates a file whenever a work queue runs empty, which under
+	// light load would be after every message.
+	LingerAck bool
 }
 
 // Consumer pulls messages until it is stopped. It makes its durable consumer,
@@ -63,6 +67,7 @@ type Consumer struct {
 	heard       time.Time          // The last tick before which the server spoke, or nothing was asked.
 	spoke       bool
 	held        map[*Message]struct{}
+	lingering   *Message // Settled, but not yet acknowledged.
 	parked      int
 	heldBytes   int
 	parkedBytes int
@@ -141,6 +146,9 @@ func (c *Consumer) Close() {
 	c.Stop()
 	c.cancel()
 	<-c.done
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.linger(nil)
 }
 
 // supervise renews the hold on messages, and attaches again after any doubt.
@@ -169,6 +177,7 @@ func (c *Consumer) tick(now time.Time) (silent bool) {
 	connected := c.bus.Connected()
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.linger(nil)
 	for m := range c.held {
 		if m.aged && !m.stale && connected {
 			c.send(m.reply, "", []byte("+WPI"))
@@ -250,9 +259,7 @@ func (c *Consumer) attach(ctx context.Context) error {
 		return nil
 	}
 	if !created.Equal(c.created) {
-		for m := range c.held {
-			m.stale = true
-		}
+		c.disown()
 	} else {
 		c.reattached = time.Now()
 	}

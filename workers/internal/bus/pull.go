@@ -57,9 +57,7 @@ func (c *Consumer) status(msg *nats.Msg) {
 	unserved, err := strconv.Atoi(msg.Header.Get("Nats-Pending-Messages"))
 	if err != nil {
 		if msg.Header.Get("Description") == "Consumer Deleted" {
-			for m := range c.held {
-				m.stale = true
-			}
+			c.disown()
 		}
 		c.doubt()
 		return
@@ -74,13 +72,33 @@ func (c *Consumer) settle(m *Message, answer []byte) {
 	if _, held := c.held[m]; !held {
 		return
 	}
-	if !m.stale {
+	switch {
+	case m.stale:
+	case answer == nil && c.options.LingerAck:
+		c.linger(m)
+	default:
 		c.send(m.reply, "", answer)
 	}
 	c.unpark(m)
 	delete(c.held, m)
 	c.heldBytes -= len(m.Data)
 	c.pull()
+}
+
+// linger acknowledges the message that was held back, and holds back next, which may be nil.
+func (c *Consumer) linger(next *Message) {
+	if c.lingering != nil {
+		c.send(c.lingering.reply, "", nil)
+	}
+	c.lingering = next
+}
+
+// disown gives up answering for messages whose durable consumer is gone.
+func (c *Consumer) disown() {
+	c.lingering = nil
+	for m := range c.held {
+		m.stale = true
+	}
 }
 
 func (c *Consumer) setParked(m *Message, parked bool) {

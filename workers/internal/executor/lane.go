@@ -53,7 +53,7 @@ func (e *Executor) openLane(key laneKey) {
 	l.route.Store(r)
 	l.used.Store(true)
 	l.consumer = e.bus.Consume(bus.ConsumerOptions{
-		Stream: wire.StreamCommands, InFlightMax: r.window(),
+		Stream: wire.StreamCommands, InFlightMax: r.window(), LingerAck: true,
 		Config: jetstream.ConsumerConfig{
 			Durable: key.consumer(), AckWait: e.options.AckWait,
 			FilterSubject: wire.Subject{Tenant: key.tenant, Kind: wire.KindEffect, Name: key.effect}.AnyID(),
