@@ -40,12 +40,16 @@ type node struct {
 	close func()
 }
 
-func join(t *testing.T, server *broker.Broker, name string, partitions int) node {
-	c := must(Open(t.Context(), Options{
+func join(t *testing.T, server *broker.Broker, name string, partitions int, changes ...func(*Options)) node {
+	options := Options{
 		Bus: bustest.Connect(t, server.Client()), Node: name, Replicas: 1, SnapshotBytes: 4 << 10, Log: slog.New(slog.DiscardHandler),
 		Store:    store.Options{Dir: filepath.Join(t.TempDir(), "partitions"), Partitions: partitions, BytesMax: 1 << 30},
 		Programs: oneProgram{must(flow.Parse("waiter.yaml", []byte(waiterFlow)))[0]}, Fail: func(err error) { t.Error(err) },
-	}))
+	}
+	for _, change := range changes {
+		change(&options)
+	}
+	c := must(Open(t.Context(), options))
 	n := node{c, t, sync.OnceFunc(c.Close)}
 	t.Cleanup(n.close)
 	c.Join(t.Context(), Hooks{Lead: func(context.Context) {}, Resign: func() {}, Refresh: func(context.Context) error { return nil }})
@@ -71,6 +75,19 @@ func (n node) submit(request service.Request) service.Receipt {
 
 func (n node) owns(count int) {
 	bustest.Eventually(n.t, fmt.Sprintf("%s owns %d partitions", n.options.Node, count), func() bool { return n.Owned() == count })
+}
+
+func (n node) fillUntilSnapshots(count int) (started int) {
+	for range count {
+		before := n.snapshotOf(shard{})
+		bustest.Eventually(n.t, "there is a new snapshot", func() bool {
+			started++
+			n.submit(starting(started, "1"))
+			n.submit(going(started, "e1"))
+			return n.snapshotOf(shard{}) != before
+		})
+	}
+	return started
 }
 
 // The log is taken behind the owner's back, so its lease and its clock tell it nothing.
@@ -105,16 +122,7 @@ func TestNewOwnerRestoresFromSnapshotAndTail(t *testing.T) {
 	t.Parallel()
 	server := bustest.Broker(t)
 	a := join(t, server, "a", 1)
-	started := 0
-	for range 2 {
-		before := a.snapshotOf(shard{})
-		bustest.Eventually(t, "there is a new snapshot", func() bool {
-			started++
-			a.submit(starting(started, "1"))
-			a.submit(going(started, "e1"))
-			return a.snapshotOf(shard{}) != before
-		})
-	}
+	started := a.fillUntilSnapshots(2)
 	bustest.Eventually(t, "the log is trimmed and one snapshot is left", func() bool {
 		return must(a.log.next(t.Context(), shard{}.subject(), 0)).Sequence == a.snapshotOf(shard{}).Position && len(must(a.objects.List(t.Context()))) == 1
 	})
@@ -243,4 +251,14 @@ func TestDeadNodeIsMissingUntilItsPartitionsMove(t *testing.T) {
 	if err := a.SaveCheckpoint(t.Context(), service.Checkpoint{}); err == nil {
 		t.Fatal("a deposed leader saved a checkpoint")
 	}
+}
+
+func TestLateWriteOfAnOldPlanIsMended(t *testing.T) {
+	t.Parallel()
+	a := join(t, bustest.Broker(t), "a", 1)
+	late := must(a.state.put(t.Context(), planKey, encode(plan{Owners: map[shard]string{{}: "dead"}}), guard{}))
+	bustest.Eventually(t, "the plan is made again", func() bool {
+		stored := a.state.entry(planKey)
+		return stored.revision > late && decode[plan](stored).Owners[shard{}] == "a"
+	})
 }

@@ -67,15 +67,18 @@ type planInputs struct {
 	shards    []shard
 	takers    map[string]string
 	placement Placement
+	// revision is the plan's. An earlier attempt that was held up can land after it.
+	revision uint64
 }
 
 func (c *Cluster) replan(ctx context.Context, v *view, epoch uint64, last *planInputs) {
-	now := planInputs{c.shards(), v.takers(), c.placement()}
-	if slices.Equal(now.shards, last.shards) && maps.Equal(now.takers, last.takers) && maps.Equal(now.placement, last.placement) {
+	now := planInputs{c.shards(), v.takers(), c.placement(), c.state.entry(planKey).revision}
+	if now.revision == last.revision && slices.Equal(now.shards, last.shards) && maps.Equal(now.takers, last.takers) && maps.Equal(now.placement, last.placement) {
 		return
 	}
 	next := v.plan.next(now.shards, now.takers, now.placement)
-	if _, err := c.state.try(ctx, planKey, encode(next), c.state.at(leadKey, epoch)); err != nil {
+	var err error
+	if now.revision, err = c.state.try(ctx, planKey, encode(next), c.state.at(leadKey, epoch)); err != nil {
 		*last = planInputs{} // It may have landed, so nothing is known.
 		return
 	}
