@@ -17,6 +17,9 @@ import (
 // compressed as an S2 block. This is stored user data: see [format].
 const frameHeaderBytes = 1 + 1 + 8 + 8
 
+// recordBytesMax is far above the largest commit, so that a damaged length is caught.
+const recordBytesMax = 512 << 20
+
 type frameKind uint8
 
 const (
@@ -82,6 +85,9 @@ func beginEpoch(ctx context.Context, log stream, subject string, epoch uint64, s
 
 // commit stores a record and returns its position. After an error the appender must not be used again.
 func (a *appender) commit(ctx context.Context, record []byte) (position uint64, err error) {
+	if len(record) > recordBytesMax {
+		return 0, fmt.Errorf("a commit has %d bytes, and the log takes %d", len(record), recordBytesMax)
+	}
 	rest, size := s2.Encode(nil, record), chunkBytes(a.log.conn)-frameHeaderBytes
 	for ; len(rest) > size && err == nil; rest = rest[size:] {
 		err = a.append(ctx, framePiece, rest[:size])
@@ -160,10 +166,17 @@ func (a *assembler) take(m message) (record []byte, err error) {
 		return nil, nil
 	}
 	if f.kind == frameCommit {
-		if record, err = s2.Decode(nil, a.pieces); err != nil {
+		if record, err = decompress(a.pieces); err != nil {
 			return nil, fmt.Errorf("message %d of %s is damaged: %w; import a backup", m.Sequence, logStream, err)
 		}
 	}
 	a.whole, a.pieces = m.Sequence, nil
 	return record, nil
+}
+
+func decompress(block []byte) ([]byte, error) {
+	if size, err := s2.DecodedLen(block); err == nil && size > recordBytesMax {
+		return nil, s2.ErrTooLarge
+	}
+	return s2.Decode(nil, block)
 }
