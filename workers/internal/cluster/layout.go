@@ -39,6 +39,7 @@ const (
 	catalogKey       = leasePrefix + "catalog"
 	homePrefix       = "home."
 	snapshotPrefix   = "snapshot."
+	originPrefix     = "origin."
 	shelfPrefix      = "shelf."
 	checkpointPrefix = "checkpoint."
 )
@@ -135,7 +136,7 @@ func openStorage(ctx context.Context, b *bus.Bus, replicas int) (*storage, error
 		return err
 	}))
 	if err == nil {
-		err = s.ensure(ctx, "OBJ_"+objectsBucket, replicas, unlessFounded(func() error {
+		err = s.ensure(ctx, objectsStream, replicas, unlessFounded(func() error {
 			_, err := s.js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: objectsBucket, Replicas: replicas, Metadata: ours})
 			return err
 		}))
@@ -143,7 +144,25 @@ func openStorage(ctx context.Context, b *bus.Bus, replicas int) (*storage, error
 	if err == nil {
 		s.objects, err = s.js.ObjectStore(ctx, objectsBucket)
 	}
+	if err == nil && s.charter.Format == 0 {
+		err = s.refuseIfStateLost(ctx)
+	}
 	return s, err
+}
+
+// refuseIfStateLost keeps a new cluster off an old log, whose snapshots it would sweep away as strays.
+func (s *storage) refuseIfStateLost(ctx context.Context) error {
+	last, err := s.log.last(ctx, logPrefix+">")
+	if err != nil || last.Sequence == 0 {
+		return err
+	}
+	if err := s.state.sync(ctx); err != nil { // Another node may have just founded it.
+		return err
+	}
+	if s.charter = decode[charter](s.state.entry(charterKey)); s.charter.Format == 0 {
+		return refusef("%s has sagas, and the bucket %s that goes with it is lost; restore NATS's storage, or import a backup into a fresh NATS account", logStream, stateBucket)
+	}
+	return nil
 }
 
 func (s *storage) ensure(ctx context.Context, name string, replicas int, create func() error) error {

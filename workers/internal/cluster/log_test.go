@@ -142,12 +142,11 @@ func TestLoadEndsWhenItsSnapshotIsReplaced(t *testing.T) {
 	db := must(store.OpenCopy(scratchCopy(store.Options{Dir: t.TempDir(), BytesMax: 64 << 20})))
 	defer db.Close()
 	saved := must(r.saveSnapshot(t.Context(), r.shard, db, t.TempDir(), guard{}))
-	check(t, r.loadSnapshot(t.Context(), r.shard, saved, db))
+	check(t, r.loadSnapshot(t.Context(), saved, db))
 	check(t, must(r.js.Stream(t.Context(), "OBJ_"+objectsBucket)).Purge(t.Context(), jetstream.WithPurgeSubject("$O."+objectsBucket+".C.>")))
 	must(r.state.put(t.Context(), snapshotPrefix+r.shard.String(), encode(snapshot{Object: "newer"}), guard{}))
-	saved.Bytes = 1 << 40 // Its deadline is days away.
 	failed := make(chan error, 1)
-	go func() { failed <- r.loadSnapshot(t.Context(), r.shard, saved, db) }()
+	go func() { failed <- r.loadSnapshot(t.Context(), saved, db) }()
 	if bustest.Receive(t, failed) == nil {
 		t.Fatal("a snapshot without its chunks loaded")
 	}

@@ -174,20 +174,19 @@ func (p *partition) own(ctx context.Context, v *view) error {
 	if err == nil {
 		err = p.catchUp(ctx, log.last)
 	}
+	if err == nil && p.base.Position == 0 {
+		err = c.noteOrigin(ctx, p.shard)
+	}
 	if err != nil {
 		return err
 	}
 	if p.position.Load() != log.last {
 		return errFenced
 	}
-	err = p.serve(ctx, log)
-	if _, disk := errors.AsType[diskError](err); disk || ctx.Err() != nil || p.open() != nil {
-		p.discard()
-	}
-	return err
+	return p.serve(ctx, log)
 }
 
-// serve closes the store before it returns.
+// serve closes the store before it returns, and opens it again as a copy if it is sound.
 func (p *partition) serve(ctx context.Context, log *appender) error {
 	c := p.cluster
 	term, end := context.WithCancelCause(ctx)
@@ -206,12 +205,12 @@ func (p *partition) serve(ctx context.Context, log *appender) error {
 	}
 	o, err := p.adopt(log.epoch)
 	if err != nil {
-		return err
+		return err // The copy is gone. An empty one opened in its place would follow the log without an import's snapshot.
 	}
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var jobs sync.WaitGroup
 	jobs.Go(func() { o.engine.Run(running) })
-	jobs.Go(func() { p.runSnapshots(term, log.epoch) })
+	jobs.Go(func() { p.runSnapshots(term) })
 	p.owned.Store(o)
 	o.engine.SetPolicy(*c.policy.Load()) // After the above, so that no reload falls between.
 	p.failure.Store(nil)
@@ -227,10 +226,13 @@ func (p *partition) serve(ctx context.Context, log *appender) error {
 	err = errors.Join(o.store.Close(), o.store.Err())
 	p.db = nil
 	c.logger.Info("gave up a partition", "tenant", p.shard.Tenant, "partition", p.shard.Partition, "epoch", log.epoch)
-	if failed := logErr.Load(); failed != nil {
-		return *failed
+	if err = onDisk(err); logErr.Load() != nil {
+		err = *logErr.Load()
 	}
-	return onDisk(err)
+	if _, disk := errors.AsType[diskError](err); disk || ctx.Err() != nil || p.open() != nil {
+		p.discard()
+	}
+	return err
 }
 
 func (p *partition) adopt(epoch uint64) (o *owned, err error) {
@@ -266,27 +268,27 @@ func (o *owned) finish(flush bool) {
 
 // runSnapshots takes one whenever the log has grown by half of the last. So what
 // snapshots write stays in proportion to what the sagas do, however large the store.
-func (p *partition) runSnapshots(ctx context.Context, epoch uint64) {
+func (p *partition) runSnapshots(ctx context.Context) {
 	c, db := p.cluster, p.db
 	var trimmed snapshot
 	for pause := followInterval; sleep(ctx, pause); {
 		var err error
 		if tail := p.tailBytes.Load(); tail >= max(cmp.Or(c.options.SnapshotBytes, snapshotBytesDefault), p.base.Bytes/2) {
-			err = p.snapshot(ctx, db, epoch, tail)
+			err = p.snapshot(ctx, db, tail)
 		}
 		if err == nil && trimmed != p.base && sleep(ctx, trimDelay) {
 			if err = c.trim(ctx, p.shard, p.base); err == nil {
 				trimmed = p.base
 			}
 		}
-		if pause = followInterval; err != nil && !errors.Is(err, errConflict) && ctx.Err() == nil { // A conflict is the lease moving on.
+		if pause = followInterval; err != nil && !errors.Is(err, errConflict) && ctx.Err() == nil { // A conflict is another owner's snapshot.
 			pause = patience
 			c.logger.Warn("could not take a snapshot, so the log grows; trying again", "tenant", p.shard.Tenant, "partition", p.shard.Partition, "error", err)
 		}
 	}
 }
 
-func (p *partition) snapshot(ctx context.Context, db *kv.DB, epoch uint64, tail int64) error {
+func (p *partition) snapshot(ctx context.Context, db *kv.DB, tail int64) error {
 	c := p.cluster
 	select {
 	case c.snapshotting <- struct{}{}:
@@ -294,7 +296,7 @@ func (p *partition) snapshot(ctx context.Context, db *kv.DB, epoch uint64, tail 
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	saved, err := c.saveSnapshot(ctx, p.shard, db, c.options.Store.Dir, c.state.at(p.shard.lease(), epoch))
+	saved, err := c.saveSnapshot(ctx, p.shard, db, c.options.Store.Dir, guard{})
 	if err == nil {
 		p.base = saved
 		p.tailBytes.Add(-tail)

@@ -64,9 +64,14 @@ func (r *replica) restore(ctx context.Context) error {
 		return err
 	}
 	r.base = r.snapshotOf(r.shard)
+	if r.base.Position == 0 {
+		if err := r.checkOrigin(ctx, r.shard); err != nil {
+			return err
+		}
+	}
 	err := r.open()
 	if err == nil {
-		err = r.loadSnapshot(ctx, r.shard, r.base, r.db)
+		err = r.loadSnapshot(ctx, r.base, r.db)
 	}
 	if errors.Is(err, kv.ErrFull) {
 		err = onDisk(err)

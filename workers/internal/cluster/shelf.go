@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"io"
 	"slices"
 	"strings"
 	"sync"
@@ -13,7 +14,6 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
@@ -58,9 +58,11 @@ func (s *storage) replaceShelved(ctx context.Context, key string, stored []byte,
 
 func (s *storage) unshelve(ctx context.Context, e entry) ([]byte, error) {
 	if name := objectOf(e); name != "" {
-		ctx, cancel := context.WithTimeout(ctx, transferTime(abi.ModuleBytesMax))
-		defer cancel()
-		return s.objects.GetBytes(ctx, name)
+		object, err := s.openObject(ctx, name)
+		if err != nil {
+			return nil, err
+		}
+		return io.ReadAll(object)
 	}
 	if len(e.value) == 0 {
 		return nil, nil
@@ -86,7 +88,7 @@ func (s shelf) guard() guard {
 }
 
 func (s shelf) Get(ctx context.Context, key string) (value []byte, err error) {
-	const attempts = 5 // A large value can be replaced while we look for it, and a replica can be behind.
+	const attempts = 5 // A large value can be replaced while we look for it.
 	for range attempts {
 		if err = s.cluster.state.sync(ctx); err == nil {
 			value, err = s.cluster.unshelve(ctx, s.cluster.state.entry(shelfPrefix+escape(key)))
