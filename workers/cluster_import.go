@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/manifest"
@@ -97,11 +99,19 @@ func importStore(ctx context.Context, m *manifest.Manifest, from *store.Store, s
 	if partitions, err = cluster.Import(ctx, from, options); err != nil || !restored {
 		return partitions, err
 	}
-	// As after a restore, commands that are newer than the store would run with no saga to undo them.
-	if commands, err := options.Bus.JS.Stream(ctx, wire.StreamCommands); err == nil && commands.CachedInfo().Config.Metadata[bus.OwnerKey] == bus.Owner {
-		if err := commands.Purge(ctx); err != nil {
-			return partitions, errors.Join(fmt.Errorf("the sagas are imported, but %s could not be purged; purge it before a node starts", wire.StreamCommands), err)
-		}
+	if err := purgeOwnCommands(ctx, options.Bus); err != nil {
+		return partitions, errors.Join(fmt.Errorf("the sagas are imported, but %s could not be purged; purge it before a node starts", wire.StreamCommands), err)
 	}
 	return partitions, nil
+}
+
+// purgeOwnCommands follows a restore: commands that are newer than the store would run with no saga to undo them.
+func purgeOwnCommands(ctx context.Context, b *bus.Bus) error {
+	commands, err := b.JS.Stream(ctx, wire.StreamCommands)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return nil
+	} else if err != nil || commands.CachedInfo().Config.Metadata[bus.OwnerKey] != bus.Owner {
+		return err
+	}
+	return commands.Purge(ctx)
 }
