@@ -30,6 +30,11 @@ export function stepItem(operation: Operation, step: string, mode: Mode): string
   return stringify(item);
 }
 
+/** Whether {@link stepItem} wrote `item`. */
+export function isStepItem(item: string): boolean {
+  return /^\{"kind":"(?:effect|command|saga)"/.test(item);
+}
+
 export function undoItems(undo: Undo): string[] {
   const used = new Map<string, number>();
   return [undo ?? []]

@@ -4,7 +4,7 @@
 import type { Description, Event, Input, Moment, Saga } from "./abi.ts";
 import { engine, unhandledRejections } from "./engine.ts";
 import type { Future } from "./future.ts";
-import { answer, completeItem, failItem, failureItem, undoItems } from "./items.ts";
+import { answer, completeItem, failItem, failureItem, isStepItem, undoItems } from "./items.ts";
 import { enter } from "./moment.ts";
 import { Run, setCurrentRun } from "./run.ts";
 
@@ -83,6 +83,8 @@ class Execution {
       return this.end(false, unhandledRejections.values().next().value);
     }
     const item = ok ? completeItem(value) : failureItem(value);
+    // Sending this call's steps would only give the rollback more to undo.
+    if (!ok) this.run.items = this.run.items?.filter((other) => !isStepItem(other));
     this.run.items?.push(item);
     this.run.note(ok ? "complete" : "fail");
   }
@@ -123,7 +125,7 @@ export function journaled(description: WorkflowDescription, launch: Launch): Sag
       }
       const starts = event.kind === "start" && (input.state ?? null) === null;
       const execution = starts ? new Execution(launch, input, event) : replayAll(launch, input);
-      const items: string[] = (execution.run.items = []);
+      execution.run.items = [];
       enter(input, false);
       if (!execution.advance(event)) return answer(undefined, []);
 
@@ -131,7 +133,7 @@ export function journaled(description: WorkflowDescription, launch: Launch): Sag
       const past = starts ? '{"journal":[' : stateText.slice(0, stateText.lastIndexOf("]")) + ",";
       const asked = engine.stringify(execution.run.asked);
       const entry = `{"now":"${input.now}","seed":"${input.seed}","event":${eventText},"asked":${asked}}`;
-      return answer(past + entry + "]}", items);
+      return answer(past + entry + "]}", execution.run.items);
     },
 
     compensate(input) {

@@ -79,6 +79,17 @@ for (const style of ["generator", "async", "ambient"]) {
     deepEqual(saga.undo("pay"), [effectItem("refund")]);
   });
 
+  test(`${style}: a saga that fails sends none of the steps of that call`, () => {
+    const saga = new Instance(`${style}.hasty`);
+    deepEqual(saga.start(), [effectItem("early")]);
+    deepEqual(saga.send("stop"), [
+      { kind: "publish", name: "Leaving", payload: null },
+      { kind: "fail", reason: "no" },
+    ]);
+    deepEqual(saga.succeed("early"), []);
+    deepEqual(saga.undo("early"), [effectItem("back")]);
+  });
+
   test(`${style}: code that would have done otherwise is refused`, () => {
     const saga = started("chain", 3);
     saga.succeed("next");

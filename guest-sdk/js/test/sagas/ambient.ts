@@ -39,6 +39,19 @@ export const chain = saga.workflow({ name: "chain" }, async (steps: number) => {
   return last;
 });
 
+export const hasty = saga.workflow({ name: "hasty" }, async () => {
+  await Promise.all([
+    saga.mutating(effect("early"), effect("back")),
+    saga.waitFor("stop").then(() => {
+      void saga.readOnly(effect("look"));
+      void saga.mutating(command("Plane", "p-1"), effect("free"));
+      void saga.pivot(child("ticket"));
+      saga.publish("Leaving", null);
+      fail("no");
+    }),
+  ]);
+});
+
 export const stuck = saga.workflow({ name: "stuck" }, () => new Promise(() => {}));
 
 export const careless = saga.workflow({ name: "careless" }, async () => {

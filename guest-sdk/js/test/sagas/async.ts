@@ -46,3 +46,16 @@ export const chain = saga.workflow({ name: "chain" }, async (ctx, steps: number)
   }
   return last;
 });
+
+export const hasty = saga.workflow({ name: "hasty" }, async (ctx) => {
+  await Promise.all([
+    saga.mutating(ctx, effect("early"), effect("back")),
+    saga.waitFor(ctx, "stop").then(() => {
+      void saga.readOnly(ctx, effect("look"));
+      void saga.mutating(ctx, command("Plane", "p-1"), effect("free"));
+      void saga.pivot(ctx, child("ticket"));
+      saga.publish(ctx, "Leaving", null);
+      fail("no");
+    }),
+  ]);
+});

@@ -41,6 +41,24 @@ export const chain = saga.workflow({ name: "chain" }, function* (steps: number) 
   return last;
 });
 
+export const hasty = saga.workflow({ name: "hasty" }, function* () {
+  function* leave(): saga.Task<never> {
+    saga.publish("Leaving", null);
+    yield* saga.all([]);
+    return fail("no");
+  }
+  function* stop() {
+    yield* saga.waitFor("stop");
+    yield* saga.all([
+      saga.readOnly(effect("look")),
+      saga.mutating(command("Plane", "p-1"), effect("free")),
+      saga.pivot(child("ticket")),
+      leave(),
+    ]);
+  }
+  yield* saga.all([saga.mutating(effect("early"), effect("back")), stop()]);
+});
+
 export const plainYield = saga.workflow({ name: "plainYield" }, function* () {
   yield saga.pivot(effect("send"));
 });
