@@ -58,7 +58,9 @@ func TestFieldsThatWouldBeLostAreRefused(t *testing.T) {
 		Order string
 		hiddenAmount
 	}
-	expectTrap(t, `"cents"`, func() { saga.Effect[hiddenAmount, any]("refund").Step("refund", halfHidden{"o-1", hiddenAmount{cents: 1}}.hiddenAmount) })
+	expectTrap(t, `"cents"`, func() {
+		saga.Effect[hiddenAmount, any]("refund").Step("refund", halfHidden{"o-1", hiddenAmount{cents: 1}}.hiddenAmount)
+	})
 	expectTrap(t, `"cents"`, func() { machineOf[halfHidden]() })
 	expectTrap(t, `"cents"`, func() { machineOf[struct{ Paid map[string][]*hiddenAmount }]() })
 	expectTrap(t, `"cents"`, func() { saga.NewGraph(saga.Config{}, func(*saga.Context, *hiddenAmount, any) string { return "" }) })
