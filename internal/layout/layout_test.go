@@ -23,7 +23,7 @@ const (
 func eachSource(t *testing.T, visit func(path string, file *ast.File, imports []string)) {
 	seen := 0
 	err := fs.WalkDir(os.DirFS(root), ".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && slices.Contains([]string{".git", ".tools", "node_modules", "testdata", "target"}, entry.Name()) {
+		if err == nil && entry.IsDir() && slices.Contains([]string{".git", ".tools", "node_modules", "testdata", "target"}, entry.Name()) {
 			return fs.SkipDir
 		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {

@@ -19,6 +19,9 @@ func Payload(data []byte) ([]byte, error) {
 	if len(data) > abi.MessageBytesMax {
 		return nil, &TooLargeError{len(data)}
 	}
+	if q := NewQuick(data); len(data) <= abi.PayloadBytesMax && q.Value(abi.JSONDepthMax) != nil && q.Done() {
+		return bytes.Clone(data), nil
+	}
 	if err := CheckDepth(data, abi.JSONDepthMax); err != nil {
 		return nil, err
 	}

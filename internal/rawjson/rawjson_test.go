@@ -31,7 +31,9 @@ func TestPayload(t *testing.T) {
 
 func FuzzPayload(f *testing.F) {
 	f.Add([]byte(`{"a": [1, "\"[", {"b": null}]}`))
+	f.Add([]byte(everyToken))
 	f.Fuzz(func(t *testing.T, data []byte) {
+		checkQuick(t, data)
 		if got, err := Payload(data); err == nil && !json.Valid(got) {
 			t.Errorf("%q became %q", data, got)
 		}

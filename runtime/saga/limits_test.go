@@ -83,7 +83,9 @@ func TestInputAndStatePassThroughUnchanged(t *testing.T) {
 
 func FuzzParseOutput(f *testing.F) {
 	f.Add([]byte(`{"new_state":{},"work_items":[{"kind":"effect","step":"a","effect":"e","timeout":"1d2h","retry":{"attempts":2}}]}`))
+	f.Add([]byte(usualOutput))
 	f.Fuzz(func(t *testing.T, answer []byte) {
+		checkShortCut(t, answer)
 		in := mustApply(t, &fixed{answer: string(answer)}, New(abi.Ref{}), Input{Kind: InputStart, Now: epoch})
 		if _, err := json.Marshal(in); err != nil {
 			t.Errorf("the instance can't be shown: %v", err)

@@ -30,20 +30,18 @@ func ParseOutput(data []byte) (abi.Output, error) {
 
 func badOutput(err error) error { return &abi.Fault{Kind: abi.FaultOutput, Message: err.Error()} }
 
-func decodeOutput(data []byte, output *abi.Output) error {
-	const shape = `return {"new_state":…,"work_items":[…]}`
+func decodeOutput(data []byte, into *abi.Output) error {
 	if len(data) > abi.OutputBytesMax {
 		return fmt.Errorf("the answer has %d bytes and the limit is %d; pass large data by reference", len(data), abi.OutputBytesMax)
 	}
-	if !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
-		return fmt.Errorf("the answer, %.40q, is not a JSON object; %s", data, shape)
+	output, usual := readUsualOutput(data)
+	if !usual {
+		var err error
+		if output, err = readAnyOutput(data); err != nil {
+			return err
+		}
 	}
-	if err := rawjson.CheckDepth(data, abi.OutputDepthMax); err != nil {
-		return fmt.Errorf("the answer: %w", err)
-	}
-	if err := json.Unmarshal(data, output, outputOptions); err != nil {
-		return fmt.Errorf("%s; %s", describeJSONError(err), shape)
-	}
+	*into = output
 	if len(output.NewState) > abi.StateBytesMax {
 		return fmt.Errorf("the new state has %d bytes and the limit is %d; keep less in it", len(output.NewState), abi.StateBytesMax)
 	}
@@ -56,6 +54,20 @@ func decodeOutput(data []byte, output *abi.Output) error {
 		}
 	}
 	return nil
+}
+
+func readAnyOutput(data []byte) (output abi.Output, err error) {
+	const shape = `return {"new_state":…,"work_items":[…]}`
+	if !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
+		return output, fmt.Errorf("the answer, %.40q, is not a JSON object; %s", data, shape)
+	}
+	if err := rawjson.CheckDepth(data, abi.OutputDepthMax); err != nil {
+		return output, fmt.Errorf("the answer: %w", err)
+	}
+	if err := json.Unmarshal(data, &output, outputOptions); err != nil {
+		return output, fmt.Errorf("%s; %s", describeJSONError(err), shape)
+	}
+	return output, nil
 }
 
 // describeJSONError words the error itself: the library varies its wording

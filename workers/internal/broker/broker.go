@@ -102,6 +102,7 @@ func Start(options Options) (*Broker, error) {
 		ServerName: "wasaga", NoSigs: true, DontListen: options.Listen == "", WriteDeadline: writeWait,
 		JetStream: true, StoreDir: options.Dir, SyncAlways: options.SyncAlways, DisableJetStreamBanner: true,
 		JetStreamMaxStore: storeBytesMax,
+		NoSublistCache:    true, // Nearly every subject is used once.
 		JetStreamLimits:   server.JSLimitOpts{DefaultMaxConsumers: consumersMax},
 		Authorization:     options.Token, Username: options.User, Password: options.Password,
 		TLSConfig: options.TLS, TLS: options.TLS != nil,

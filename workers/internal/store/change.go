@@ -97,16 +97,22 @@ func (c *Change) Send(message Message) {
 // Commit stores the record and brings every index in line with it. An instance
 // that has neither started nor holds anything is removed.
 func (c *Change) Commit() error {
-	r := &c.Record
+	r, at := &c.Record, saga.Locate(c.Record.Instance.Ref)
+	c.store.recent.take(at)
 	if r.Instance.Status == saga.Pending && len(r.Instance.Inbox) == 0 {
 		remove(&c.batch, c.old)
 		c.LiveDelta = -1
 		return c.store.db.Commit(&c.batch)
 	}
-	c.batch.Put(tableInstances, numberKey(r.Number), encode(r))
+	value := encode(r)
+	c.batch.Put(tableInstances, numberKey(r.Number), value)
 	c.index()
-	c.oweSteps()
-	return c.store.db.Commit(&c.batch)
+	awaitsResult := c.oweSteps()
+	err := c.store.db.Commit(&c.batch)
+	if err == nil && awaitsResult && !r.Instance.Status.Ended() { // Retention removes ended ones without a Change.
+		c.store.recent.put(at, *r, len(value))
+	}
+	return err
 }
 
 func (c *Change) index() {
@@ -158,14 +164,14 @@ func deleteEnded(b *kv.Batch, r *Record) {
 
 // oweSteps keeps an outbox row for each step that travels by JetStream, from its
 // start until its result is committed: the broker may lose it in between.
-func (c *Change) oweSteps() {
+func (c *Change) oweSteps() (owesAny bool) {
 	was, is := c.old.Instance, c.Record.Instance
 	for i := range is.Steps {
 		if is.Steps[i].Kind == abi.KindSaga {
 			continue
 		}
 		owed, owes := i < len(was.Steps) && was.Owes(&was.Steps[i]), is.Owes(&is.Steps[i])
-		if owes && !owed {
+		if owesAny = owesAny || owes; owes && !owed {
 			c.batch.Put(tableOutbox, outboxKey(c.Record.Number, 0, i), encode(&Message{At: is.UpdatedAt}))
 			c.OwedStepsDelta++
 		} else if owed && !owes {
@@ -176,6 +182,7 @@ func (c *Change) oweSteps() {
 	if c.OwedStepsDelta != 0 {
 		c.batch.Add(tableCounts, textKey(countOwedSteps, is.Ref.Tenant), c.OwedStepsDelta)
 	}
+	return owesAny
 }
 
 // remove deletes an instance that owes no step. Its other outbox rows stand on

@@ -66,7 +66,11 @@ func (s *Store) Find(ref abi.Ref, eventID string) (r *Record, seen bool, err err
 }
 
 // FindCommand reads the tenant's instance that issued a command; nil if none did.
+// The caller keeps others from changing the instances at that locator meanwhile.
 func (s *Store) FindCommand(tenant string, at saga.Locator, commandID string) (found *Record, err error) {
+	if r := s.recent.take(at); r != nil && r.Instance.Ref.Tenant == tenant && r.Instance.Command(commandID) != nil {
+		return r, nil
+	}
 	err = s.db.View(func(tx *kv.Tx) (err error) {
 		tx.Scan(tableIndex, appendTexts(locatorKey(at), tenant), nil, func(_, value []byte) bool {
 			var r *Record

@@ -46,6 +46,7 @@ type Store struct {
 	db         *kv.DB
 	options    Options
 	lastMicros atomic.Uint64
+	recent     recent
 }
 
 func openDB(options Options) (*kv.DB, error) {

@@ -83,9 +83,12 @@ func (c *Command) Encode() []byte {
 // DecodeCommand reads the command that arrived on a subject. It refuses an
 // envelope that disagrees with the subject.
 func DecodeCommand(on Subject, data []byte) (*Command, error) {
-	c := new(Command)
-	if err := decode("command", data, c); err != nil {
-		return nil, err
+	c := readUsualCommand(data)
+	if c == nil {
+		c = new(Command)
+		if err := decode("command", data, c); err != nil {
+			return nil, err
+		}
 	}
 	if err := agree(on, c.TenantID, c.CommandID); err != nil {
 		return nil, err

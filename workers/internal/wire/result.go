@@ -65,6 +65,13 @@ func (r *Result) Encode() []byte {
 // DecodeResult reads the result that arrived on a subject. Only result_type is
 // required. The payload comes back compact and within the limits, as by [Output].
 func DecodeResult(on Subject, data []byte) (*Result, error) {
+	if r := readUsualResult(on, data); r != nil {
+		return r, nil
+	}
+	return readAnyResult(on, data)
+}
+
+func readAnyResult(on Subject, data []byte) (*Result, error) {
 	var in struct {
 		TenantID    string          `json:"tenant_id"`
 		CommandID   string          `json:"command_id"`
