@@ -27,6 +27,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -172,7 +173,7 @@ func untilUsable(ctx context.Context, log *slog.Logger, step func(context.Contex
 			reported = err.Error()
 			log.Warn("waiting for NATS, which has the cluster's data", "error", err)
 		}
-		sleep(ctx, 10*retryPause)
+		sleep.For(ctx, 10*retryPause)
 	}
 }
 
@@ -226,7 +227,7 @@ func (c *Cluster) found(ctx context.Context) (err error) {
 func (c *Cluster) Join(ctx context.Context, hooks Hooks) {
 	c.hooks = hooks
 	c.joined.Store(true)
-	for hooks.Refresh(ctx) != nil && sleep(ctx, beatInterval) { // Until now it ignored other nodes' word of changes.
+	for hooks.Refresh(ctx) != nil && sleep.For(ctx, beatInterval) { // Until now it ignored other nodes' word of changes.
 	}
 	c.draining.Store(false)
 	c.announce(ctx)
@@ -250,7 +251,7 @@ func (c *Cluster) Join(ctx context.Context, hooks Hooks) {
 // until waits for a view of which the condition holds, and reports whether one came.
 func (c *Cluster) until(ctx context.Context, holds func(*view) bool) bool {
 	for v := c.view.Load(); !holds(v); v = c.view.Load() {
-		if !await(ctx, v.outdated, beatInterval) {
+		if !sleep.Until(ctx, v.outdated, beatInterval) {
 			return false
 		}
 	}
@@ -283,7 +284,7 @@ func (c *Cluster) noteChanges(keys []string) {
 
 // runFollowing keeps the view up to date, and frees the catalog's lease if giving it back had failed.
 func (c *Cluster) runFollowing(ctx context.Context) {
-	for await(ctx, c.woken, beatInterval) {
+	for sleep.Until(ctx, c.woken, beatInterval) {
 		// The beats report a JetStream that does not answer.
 		if c.state.sync(ctx) == nil && c.nodes.follow(ctx, 0) == nil {
 			c.look()
@@ -299,7 +300,7 @@ func (c *Cluster) runRefreshing(ctx context.Context) {
 			return
 		case <-c.shelfChanged:
 		}
-		if err := c.hooks.Refresh(ctx); err != nil && sleep(ctx, time.Second) {
+		if err := c.hooks.Refresh(ctx); err != nil && sleep.For(ctx, time.Second) {
 			c.logger.Warn("could not read the cluster's deployments; trying again", "error", err)
 			signal(c.shelfChanged)
 		}

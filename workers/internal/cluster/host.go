@@ -7,6 +7,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -176,7 +177,7 @@ func (c *Cluster) yield(ctx context.Context, s shard) error {
 	}
 	c.look()
 	for p := c.partition(s); p != nil && p.claimed.Load(); {
-		if !sleep(ctx, time.Millisecond) {
+		if !sleep.For(ctx, time.Millisecond) {
 			return errMoved
 		}
 	}

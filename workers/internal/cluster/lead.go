@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 // strayAge is how long an object may lie about before something must refer to it.
@@ -24,7 +25,7 @@ func (c *Cluster) runLead(ctx context.Context) {
 				c.lead(ctx, epoch)
 			}
 		}
-		await(ctx, v.outdated, beatInterval)
+		sleep.Until(ctx, v.outdated, beatInterval)
 	}
 }
 
@@ -36,7 +37,7 @@ func (c *Cluster) lead(ctx context.Context, epoch uint64) {
 		c.hooks.Lead(term)
 		c.led.Store(true)
 		c.announce(term)
-		for sleep(term, strayAge/4) {
+		for sleep.For(term, strayAge/4) {
 			if err := c.sweepObjects(term, time.Now().Add(-strayAge)); err != nil && term.Err() == nil {
 				c.logger.Warn("could not remove stray objects", "error", err)
 			}
@@ -47,7 +48,7 @@ func (c *Cluster) lead(ctx context.Context, epoch uint64) {
 		if c.replan(ctx, v, epoch, &planned); c.draining.Load() {
 			break
 		}
-		await(ctx, v.outdated, beatInterval)
+		sleep.Until(ctx, v.outdated, beatInterval)
 	}
 	end()
 	jobs.Wait()

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 const (
@@ -77,7 +78,7 @@ func Alone(ctx context.Context, b *bus.Bus, fail func(error)) (stop func(), err 
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		for sleep(ctx, loneInterval) {
+		for sleep.For(ctx, loneInterval) {
 			if !b.Connected() || b.Conn.Publish(loneSubject, encode(self)) != nil {
 				continue
 			}

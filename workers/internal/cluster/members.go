@@ -7,6 +7,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -94,7 +95,7 @@ func (v *view) takers() map[string]string {
 
 func (c *Cluster) runBeats(ctx context.Context) {
 	var complained time.Time
-	for wait := time.Duration(0); sleep(ctx, wait); {
+	for wait := time.Duration(0); sleep.For(ctx, wait); {
 		began := time.Now()
 		err := c.beat(ctx, true)
 		if wait = beatInterval - time.Since(began); err == nil || ctx.Err() != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/kv"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -106,7 +107,7 @@ func (c *Cluster) runPartitions(ctx context.Context) {
 				c.jobs.Go(func() { p.run(ctx) })
 			}
 		}
-		await(ctx, v.outdated, time.Minute)
+		sleep.Until(ctx, v.outdated, time.Minute)
 	}
 }
 
@@ -128,11 +129,11 @@ func (p *partition) run(ctx context.Context) {
 		if err == nil || errors.Is(err, errConflict) || errors.Is(err, errFenced) || ctx.Err() != nil {
 			p.failure.Store(nil)
 			failures = 0
-			await(ctx, v.outdated, followInterval)
+			sleep.Until(ctx, v.outdated, followInterval)
 			continue
 		}
 		p.fail(err, failures)
-		sleep(ctx, retryPause<<min(failures, 6))
+		sleep.For(ctx, retryPause<<min(failures, 6))
 		failures++
 	}
 }
@@ -271,12 +272,12 @@ func (o *owned) finish(flush bool) {
 func (p *partition) runSnapshots(ctx context.Context) {
 	c, db := p.cluster, p.db
 	var trimmed snapshot
-	for pause := followInterval; sleep(ctx, pause); {
+	for pause := followInterval; sleep.For(ctx, pause); {
 		var err error
 		if tail := p.tailBytes.Load(); tail >= max(cmp.Or(c.options.SnapshotBytes, snapshotBytesDefault), p.base.Bytes/2) {
 			err = p.snapshot(ctx, db, tail)
 		}
-		if err == nil && trimmed != p.base && sleep(ctx, trimDelay) {
+		if err == nil && trimmed != p.base && sleep.For(ctx, trimDelay) {
 			if err = c.trim(ctx, p.shard, p.base); err == nil {
 				trimmed = p.base
 			}

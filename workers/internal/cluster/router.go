@@ -8,6 +8,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 const (
@@ -41,7 +42,7 @@ func (c *Cluster) route(ctx context.Context, hold time.Duration, request *call, 
 		if failingSince.IsZero() {
 			failingSince = began.Add(min(request.Wait, time.Since(began)))
 		}
-		if time.Since(failingSince) > hold || c.running.Err() != nil || !await(ctx, v.outdated, pause) {
+		if time.Since(failingSince) > hold || c.running.Err() != nil || !sleep.Until(ctx, v.outdated, pause) {
 			return nil, err
 		}
 	}
@@ -111,7 +112,7 @@ func (c *Cluster) waitOn(ctx context.Context, in *saga.Instance, until time.Time
 	ctx, cancel := context.WithDeadline(ctx, until.Add(attemptWait))
 	defer cancel()
 	defer context.AfterFunc(c.waits, cancel)()
-	for pause := time.Duration(0); goesOn() && c.waits.Err() == nil && sleep(ctx, pause); {
+	for pause := time.Duration(0); goesOn() && c.waits.Err() == nil && sleep.For(ctx, pause); {
 		began := time.Now()
 		if result, err := c.toOwner(ctx, saga.Locate(in.Ref), call{Op: opGet, Ref: in.Ref, Wait: min(time.Until(until), waitSlice)}); err == nil {
 			in = result.Instance

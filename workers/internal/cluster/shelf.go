@@ -16,6 +16,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 // The first byte of a value on the shelf.
@@ -93,7 +94,7 @@ func (s shelf) Get(ctx context.Context, key string) (value []byte, err error) {
 		if err = s.cluster.state.sync(ctx); err == nil {
 			value, err = s.cluster.unshelve(ctx, s.cluster.state.entry(shelfPrefix+escape(key)))
 		}
-		if !errors.Is(err, jetstream.ErrObjectNotFound) || !sleep(ctx, retryPause) {
+		if !errors.Is(err, jetstream.ErrObjectNotFound) || !sleep.For(ctx, retryPause) {
 			break
 		}
 	}
@@ -179,7 +180,7 @@ func (k *Catalog) Lock(ctx context.Context) (unlock func(), err error) {
 				}, nil
 			}
 		}
-		if !await(ctx, v.outdated, 4*retryPause) {
+		if !sleep.Until(ctx, v.outdated, 4*retryPause) {
 			<-k.turn
 			return nil, busy
 		}
@@ -225,7 +226,7 @@ func (c *Cluster) hold(versions []service.VersionRef, epoch uint64) *answer {
 			}
 			return now > epoch
 		})
-		for c.hooks.Refresh(c.running) != nil && sleep(c.running, beatInterval) {
+		for c.hooks.Refresh(c.running) != nil && sleep.For(c.running, beatInterval) {
 		}
 	}()
 	return &answer{Versions: leased}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 const (
@@ -189,23 +191,8 @@ func persist(ctx context.Context, attempt func(context.Context) error) error {
 	defer cancel()
 	for pause := time.Millisecond; ; pause = min(2*pause, 10*retryPause) {
 		err := attempt(ctx)
-		if err == nil || errors.Is(err, errConflict) || errors.Is(err, nats.ErrConnectionClosed) || !sleep(ctx, pause) {
+		if err == nil || errors.Is(err, errConflict) || errors.Is(err, nats.ErrConnectionClosed) || !sleep.For(ctx, pause) {
 			return err
 		}
 	}
-}
-
-// sleep reports whether ctx outlasted d.
-func sleep(ctx context.Context, d time.Duration) bool { return await(ctx, nil, d) }
-
-// await waits for a signal, or for d, and reports whether ctx goes on.
-func await(ctx context.Context, signal <-chan struct{}, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-signal:
-	case <-timer.C:
-	}
-	return ctx.Err() == nil
 }

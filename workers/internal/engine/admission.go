@@ -9,6 +9,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -64,7 +65,7 @@ func (a *admission) refresh(s *store.Store) error {
 }
 
 func (e *Engine) runAdmission(ctx context.Context) {
-	for sleep(ctx, usageInterval) {
+	for sleep.For(ctx, usageInterval) {
 		e.store.Probe()
 		if err := e.admission.refresh(e.store); err != nil {
 			e.log.Error("could not measure the store", "error", err)

@@ -101,16 +101,4 @@ func (e *Engine) Run(ctx context.Context) {
 	e.ReleaseWaiters()
 }
 
-// sleep reports whether ctx outlasted d.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-timer.C:
-		return true
-	}
-}
-
 func now() saga.Time { return saga.At(fault.Now()) }

@@ -14,6 +14,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -38,7 +39,7 @@ func (r *relay) deliver(ctx context.Context, row store.Row, wait bool) {
 	}
 	r.unfinished.Add(1)
 	for row.Fact != nil && len(r.acks) > factsAtOnce/2 || row.Fact == nil && len(r.family) > requestsAtOnce-2 {
-		if !wait || !sleep(ctx, time.Millisecond) {
+		if !wait || !sleep.For(ctx, time.Millisecond) {
 			r.finish(row, false)
 			return
 		}
@@ -172,7 +173,7 @@ func (r *relay) tell(ctx context.Context, row store.Row) error {
 // sweepMessages delivers the facts and requests whose first try failed, or came
 // before a restart.
 func (r *relay) sweepMessages(ctx context.Context) {
-	for pause := time.Duration(0); sleep(ctx, pause); {
+	for pause := time.Duration(0); sleep.For(ctx, pause); {
 		began := time.Now()
 		if r.messagesBehind.Load() {
 			r.unfinished.Add(1)

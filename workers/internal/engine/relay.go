@@ -15,6 +15,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -91,7 +92,7 @@ func (e *Engine) Flush(ctx context.Context) error {
 		if !r.conn.IsConnected() {
 			return errors.New("flush the outbox: NATS is not connected")
 		}
-		if !sleep(ctx, poll) {
+		if !sleep.For(ctx, poll) {
 			return fmt.Errorf("flush the outbox: %w", ctx.Err())
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -19,7 +20,7 @@ const (
 )
 
 func (e *Engine) runRetention(ctx context.Context) {
-	for sleep(ctx, retentionInterval) {
+	for sleep.For(ctx, retentionInterval) {
 		for more := true; more && ctx.Err() == nil; {
 			var err error
 			if more, err = e.purgeSome(ctx); err != nil {

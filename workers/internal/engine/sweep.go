@@ -10,6 +10,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -59,7 +60,7 @@ func (r *relay) sweepSteps(ctx context.Context) {
 		}
 		return r.stepsBehind.Load()
 	}
-	for wait := time.Duration(0); sleep(ctx, wait); wait = stepSweep {
+	for wait := time.Duration(0); sleep.For(ctx, wait); wait = stepSweep {
 		if !r.conn.IsConnected() {
 			continue
 		}
@@ -92,7 +93,7 @@ func (s *sweep) run(ctx context.Context, urgent bool, behind func() bool) {
 		if ctx.Err() != nil || !s.wanted(row, urgent) {
 			return
 		}
-		if !urgent && (!sleep(ctx, checkPace) || behind()) {
+		if !urgent && (!sleep.For(ctx, checkPace) || behind()) {
 			stop()
 			return
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/store"
 )
 
@@ -88,7 +89,7 @@ func (e *Engine) runOverdueTimers(ctx context.Context) {
 	defer running.Wait()
 	var busy sync.Map // tenant → nothing
 	slots := make(chan struct{}, overdueTenantsAtOnce)
-	for pause := timerPoll; sleep(ctx, pause); {
+	for pause := timerPoll; sleep.For(ctx, pause); {
 		began := time.Now()
 		shares := e.overdueTimers(saga.At(fault.Now().Add(-timerPoll)))
 		pause = max(timerPoll, 10*time.Since(began)) // Reading a long backlog must not take a core.
@@ -170,7 +171,7 @@ func (e *Engine) wake(ctx context.Context, n service.Number) (again saga.Time) {
 		return postponed.Commit()
 	})
 	if err != nil {
-		sleep(ctx, timerPoll) // The instance is swamped, or the store is failing: do not spin.
+		sleep.For(ctx, timerPoll) // The instance is swamped, or the store is failing: do not spin.
 	}
 	return again
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/sony/gobreaker/v2"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 // permit is what one attempt holds.
@@ -130,7 +131,7 @@ func (j *job) await(wait time.Duration) error {
 	}
 	ctx, cancel := j.patience()
 	defer cancel()
-	if !sleep(ctx, wait) {
+	if !sleep.For(ctx, wait) {
 		return ctx.Err()
 	}
 	return nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -156,11 +157,11 @@ func (e *Executor) tidy() {
 		case <-e.intake.Done():
 			return
 		}
-		if !sleep(e.intake, abandonedWait) {
+		if !sleep.For(e.intake, abandonedWait) {
 			return
 		}
 		before := e.abandoned(e.intake)
-		if len(before) == 0 || !sleep(e.intake, abandonedWait) {
+		if len(before) == 0 || !sleep.For(e.intake, abandonedWait) {
 			continue
 		}
 		for name, delivered := range e.abandoned(e.intake) {

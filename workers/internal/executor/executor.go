@@ -206,13 +206,3 @@ func (e *Executor) unclaim(subject string) {
 	defer e.mu.Unlock()
 	delete(e.running, subject)
 }
-
-// sleep reports whether the whole wait passed before the context ended.
-func sleep(ctx context.Context, wait time.Duration) bool {
-	select {
-	case <-time.After(wait):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

@@ -12,6 +12,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -76,7 +77,7 @@ func (j *job) answered(repeated bool) (bool, error) {
 
 // mend waits after trouble with the broker, and makes lost streams again.
 func (j *job) mend(ctx context.Context) bool {
-	if !sleep(ctx, brokerRetryWait) {
+	if !sleep.For(ctx, brokerRetryWait) {
 		return false
 	}
 	if j.bus.Connected() && j.mending.TryLock() {
@@ -131,7 +132,7 @@ func (j *job) retry() {
 func (j *job) backOff(wait time.Duration) bool {
 	until := time.Now().Add(wait)
 	j.message.Park()
-	if !sleep(j.lane.open, wait) {
+	if !sleep.For(j.lane.open, wait) {
 		j.giveBack(time.Until(until))
 		return false
 	}

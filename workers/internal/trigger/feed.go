@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 const (
@@ -72,7 +73,7 @@ func (f *feed) run(ctx context.Context) {
 			reported = err.Error()
 			f.log.Warn("a trigger can't read its stream; still trying", "error", err)
 		}
-		if !sleep(ctx, wait) {
+		if !sleep.For(ctx, wait) {
 			return
 		}
 	}
@@ -241,7 +242,7 @@ func (s *session) save(ctx context.Context, at position) error {
 // watch saves the checkpoint, and returns when the session is in doubt.
 func (s *session) watch(ctx context.Context) error {
 	var last sighting
-	for inspected := time.Now(); sleep(ctx, saveInterval); {
+	for inspected := time.Now(); sleep.For(ctx, saveInterval); {
 		if s.reconnected() {
 			return errRestart
 		}
@@ -284,14 +285,4 @@ func (s *session) inspect(ctx context.Context, last sighting) (sighting, error) 
 		s.window.skipTo(last.end)
 	}
 	return now, nil
-}
-
-// sleep reports whether ctx outlasted d.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

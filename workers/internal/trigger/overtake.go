@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 const (
@@ -24,7 +25,7 @@ const (
 // overtake keeps running instances fed while the window is full of messages that
 // wait for a quota: their events may be all that can free it.
 func (s *session) overtake(ctx context.Context) {
-	for wait := overtakeInterval; sleep(ctx, wait); {
+	for wait := overtakeInterval; sleep.For(ctx, wait); {
 		began := time.Now()
 		if from, blocked := s.window.blocked(); blocked {
 			if err := s.pass(ctx, from); err != nil && ctx.Err() == nil {

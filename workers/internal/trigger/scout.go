@@ -11,6 +11,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -53,7 +54,7 @@ func (s *session) scout(ctx context.Context, m *message) ([]task, error) {
 func (s *session) awaitConsumer(ctx context.Context, key feedKey) error {
 	for s.interest && len(s.routesOf(key)) > 0 {
 		_, err := s.stream.Consumer(ctx, key.consumer())
-		if !errors.Is(err, jetstream.ErrConsumerNotFound) || !sleep(ctx, reopenWaitMin) {
+		if !errors.Is(err, jetstream.ErrConsumerNotFound) || !sleep.For(ctx, reopenWaitMin) {
 			return err
 		}
 	}

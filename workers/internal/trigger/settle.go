@@ -8,6 +8,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
+	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
 
 const (
@@ -43,7 +44,7 @@ func (w *window) settle(ctx context.Context, j job) bool {
 			complained = true
 			w.feed.log.Error("an event could not be applied and will be tried again", "subject", j.subject, "error", err)
 		}
-		if !sleep(ctx, wait/2+rand.N(wait)) {
+		if !sleep.For(ctx, wait/2+rand.N(wait)) {
 			return false
 		}
 	}
