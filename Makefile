@@ -40,8 +40,9 @@ test-browser:
 	.ci/tagged browser
 
 # Crashes, lost streams, a full disk and a stepped clock, against the real binary. Linux only.
+# Filling a real file system needs root and a loop device; without them that one test is left out.
 test-faults:
-	go test -timeout 30m -tags faults ./internal/e2e
+	go test -timeout 30m -tags faults$(shell test $$(id -u) = 0 && losetup -f >/dev/null 2>&1 && echo ,loopdisk) ./internal/e2e
 
 # Three nodes and three NATS servers, broken under load: a short seeded run, and a long one.
 test-cluster:

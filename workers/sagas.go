@@ -128,6 +128,7 @@ func (n *node) loadAndOpen(ctx context.Context, w *sagaWorker) (plan *catalog.Pl
 	var loadErr error
 	loading.Go(func() { plan, loadErr = prepare(ctx, w.catalog, n.first) })
 	if errors.Is(dataErr, fs.ErrNotExist) {
+		n.log.Info("compiling the sagas, which takes some seconds on a first start")
 		if loading.Wait(); loadErr != nil {
 			_ = os.RemoveAll(n.first.DataPath(manifest.CacheDir))
 			_ = os.Remove(n.first.DataPath(""))

@@ -3,6 +3,7 @@ package kv
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 
 	"github.com/erigontech/mdbx-go/mdbx"
 )
@@ -30,11 +31,11 @@ type op struct {
 }
 
 func (b *Batch) append(o op) {
-	if b.ops == nil {
-		b.ops = make([]op, 0, 16) // A transition's worth.
-	}
 	b.ops, b.bytes = append(b.ops, o), b.bytes+len(o.key)+len(o.value)
 }
+
+// Grow makes room for n more writes.
+func (b *Batch) Grow(n int) { b.ops = slices.Grow(b.ops, n) }
 
 // Put sets a key.
 func (b *Batch) Put(table Table, key, value []byte) { b.append(op{opPut, table, key, value}) }

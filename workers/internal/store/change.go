@@ -13,6 +13,9 @@ type HistoryLimit struct {
 	Bytes   int64
 }
 
+// usualWrites covers a transition that starts or ends a saga.
+const usualWrites = 12
+
 // Change gathers the writes of one transition.
 type Change struct {
 	// Record is the successor. Set its Instance, then call Commit.
@@ -30,6 +33,7 @@ type Change struct {
 // Change begins a change to old, which it does not modify.
 func (s *Store) Change(old *Record) *Change {
 	c := &Change{store: s, old: old, Record: *old}
+	c.batch.Grow(usualWrites)
 	if old.Number == 0 {
 		c.Record.Number = s.newNumber(saga.Locate(old.Instance.Ref))
 	}
