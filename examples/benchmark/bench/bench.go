@@ -196,7 +196,7 @@ func Until(ctx context.Context, try func() error) error {
 			return nil
 		}
 		if !sleep(ctx, 10*time.Millisecond) {
-			return fmt.Errorf("%w (last: %v)", ctx.Err(), err)
+			return fmt.Errorf("%w (last: %w)", ctx.Err(), err)
 		}
 	}
 }
