@@ -3,6 +3,7 @@ package provider
 import (
 	"errors"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -26,7 +27,7 @@ func parseURL(text string, hidden *secrets) (*urlTemplate, error) {
 		return nil, errors.New("the URL has a {{path}} in its host; a saga may vary only the path and query")
 	}
 	// With no space in them, the paths of templates pass for ordinary text.
-	base, err := url.Parse(strings.ReplaceAll(text, " ", "%20"))
+	base, err := parseKeepingEscapes(text)
 	if err != nil || base.Hostname() == "" || base.Scheme != "http" && base.Scheme != "https" {
 		return nil, errors.New("the URL is not valid; write one such as https://host/path, and percent-encode a password in it")
 	}
@@ -43,6 +44,18 @@ func parseURL(text string, hidden *secrets) (*urlTemplate, error) {
 		return nil, err
 	}
 	return t, nil
+}
+
+var needsEscape = regexp.MustCompile(`[^-\w.~!$&'()*+,;=:@\[\]%/]+`)
+
+// parseKeepingEscapes escapes what the path still has bare. Given one such byte,
+// net/url would encode the whole path afresh, and so send a value's %2F as "/".
+func parseKeepingEscapes(text string) (*url.URL, error) {
+	u, err := url.Parse(strings.ReplaceAll(text, " ", "%20"))
+	if err == nil && u.RawPath != "" {
+		u.RawPath = needsEscape.ReplaceAllStringFunc(u.RawPath, url.PathEscape)
+	}
+	return u, err
 }
 
 func (t *urlTemplate) render(c *wire.Command) (*url.URL, error) {
@@ -65,11 +78,11 @@ func (t *urlTemplate) render(c *wire.Command) (*url.URL, error) {
 	if err != nil {
 		return nil, err
 	}
-	text := t.base.Scheme + "://" + t.base.Host + strings.Join(segments, "/")
+	text := (&url.URL{Scheme: t.base.Scheme, Host: t.base.Host}).String() + strings.Join(segments, "/")
 	if query != "" {
 		text += "?" + query
 	}
-	u, err := url.Parse(strings.ReplaceAll(text, " ", "%20"))
+	u, err := parseKeepingEscapes(text)
 	if err != nil || len(text) > urlBytesMax {
 		return nil, errors.New("the URL comes out malformed or over 8 KiB; send large values in the body")
 	}
