@@ -67,7 +67,7 @@ lint: $(LINTER)
 	$(LINTER) run --build-tags $(ALL_TAGS)
 	cd examples/benchmark && $(LINTER) run
 
-# Every fuzz target, for FUZZTIME each.
+# Every fuzz target, for FUZZTIME each. Needs what test-sdks installs.
 fuzz:
 	.ci/fuzz $(FUZZTIME)
 
