@@ -66,9 +66,15 @@ static void remember_digits(JSContext *js, double value, void *holder, JSAtom ke
   if (slot->key == JS_ATOM_NULL) {
     *slot = (struct spelling){bits_of(value), holder, key, digits};
     spellings.count++;
+  } else if (holder) {
+    slot->digits = digits;  // Of a repeated key, the last counts.
   } else if (slot->digits.size != digits.size || memcmp(slot->digits.start, digits.start, digits.size)) {
     slot->digits.size = 0;
   }
+}
+
+static bool has_digits(double value, JSValue holder, JSAtom key) {
+  return spellings.needed && slot_of(bits_of(value), JS_VALUE_GET_PTR(holder), key)->key != JS_ATOM_NULL;
 }
 
 // recall_digits gives an empty span if the number is to be written as usual.

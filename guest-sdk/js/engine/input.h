@@ -95,7 +95,8 @@ static JSValue read_number(struct reader *r, JSValue holder, JSAtom key) {
   if (!JS_IsObject(holder)) return JS_NewNumber(r->js, value);
 
   bool respelled = fraction ? at[-1] == '0' || __builtin_fabs(value) < 1e-6 : negative && mantissa == 0;
-  if (long_form || respelled) {
+  // A plain number must replace the digits of an earlier member with its key.
+  if (long_form || respelled || has_digits(value, holder, key)) {
     spellings.needed = true;
     remember_digits(r->js, value, JS_VALUE_GET_PTR(JS_DupValue(r->js, holder)), key, text);
   }
