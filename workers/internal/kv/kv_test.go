@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"reflect"
 	"sync"
 	"testing"
 )
@@ -85,7 +86,14 @@ func FuzzDump(f *testing.F) {
 	}
 	good := dump(f, db)
 	f.Add(good)
+	f.Add(encodeRecord([]*Batch{&b, &b}))
 	f.Fuzz(func(t *testing.T, data []byte) {
+		// In a dump, a checksum keeps changed records from their reader.
+		if batch, err := decodeRecord(data, positionTable); err == nil {
+			if again, err := decodeRecord(encodeRecord([]*Batch{batch}), positionTable); err != nil || !reflect.DeepEqual(again, batch) {
+				t.Errorf("the record %q read as %v, and again as %v, %v", data, batch, again, err)
+			}
+		}
 		if err := Verify(bytes.NewReader(data), 2); (err == nil) != bytes.Equal(data, good) {
 			t.Errorf("%q gave %v", data, err)
 		}
