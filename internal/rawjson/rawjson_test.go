@@ -1,7 +1,6 @@
 package rawjson
 
 import (
-	"encoding/json"
 	"strings"
 	"testing"
 
@@ -27,13 +26,4 @@ func TestPayload(t *testing.T) {
 			t.Errorf("%.40s was accepted", in)
 		}
 	}
-}
-
-func FuzzPayload(f *testing.F) {
-	f.Add([]byte(`{"a": [1, "\"[", {"b": null}]}`))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if got, err := Payload(data); err == nil && !json.Valid(got) {
-			t.Errorf("%q became %q", data, got)
-		}
-	})
 }

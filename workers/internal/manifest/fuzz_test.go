@@ -7,13 +7,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/schedule"
 )
 
-// FuzzSetting reads one text as a size, as a schedule and as text with variables.
+// FuzzSetting reads one text as a duration, a size, a schedule and text with variables.
 func FuzzSetting(f *testing.F) {
 	for _, seed := range []string{
+		"0s", "250ms", "1h30m", "30d", "1d0.5h", "36500d", "65535d1ns",
 		"512MiB", "20 gb", "8388608TiB", "30 2 * * MON-FRI", "*/7 * * 29 2 ?", "@hourly", "@every 90s", "${SET}$${SET}${UNSET:-a b}", "${",
 	} {
 		f.Add(seed, uint32(1_806_190_000)) // Hours before Berlin's clocks jump.
@@ -23,10 +25,25 @@ func FuzzSetting(f *testing.F) {
 		f.Fatal(err)
 	}
 	f.Fuzz(func(t *testing.T, text string, seconds uint32) {
+		checkAsDuration(t, text)
 		checkAsSize(t, text)
 		checkAsSchedule(t, text, time.Unix(int64(seconds), 0), berlin)
 		checkAsVariables(t, text)
 	})
+}
+
+// checkAsDuration holds that a duration means what it does in Go, and survives being written.
+func checkAsDuration(t *testing.T, text string) {
+	d, err := abi.ParseDuration(text)
+	if want, goErr := time.ParseDuration(text); goErr == nil && ((err == nil) != (0 <= want && want <= abi.DurationMax) || err == nil && d != abi.Duration(want)) {
+		t.Errorf("%q read as %s, %v; Go reads %s", text, d, err, want)
+	}
+	if err != nil {
+		return
+	}
+	if again, err := abi.ParseDuration(d.String()); err != nil || again != d || d < 0 || d > abi.Duration(abi.DurationMax) {
+		t.Errorf("%q read as %d, written as %s, and read again as %d, %v", text, d, d, again, err)
+	}
 }
 
 var sizeSyntax = regexp.MustCompile(`(?s)^([0-9]+)(.*)$`)

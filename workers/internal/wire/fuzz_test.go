@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 	"unicode/utf8"
+
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 )
 
 // FuzzMessage reads one message as each kind. What is accepted must survive being sent on.
@@ -16,7 +18,10 @@ func FuzzMessage(f *testing.F) {
 	f.Add("effect_result.e.c1", []byte(`{"result_type":"Failed","reason":"no","attempts":3,"timestamp":"2026-01-01T00:00:00.1234+02:00"}`))
 	f.Add("aggregate.Order.1", []byte(`{"event_id":"e1","event_type":"Placed","payload":{},"metadata":{"correlation_id":7}}`))
 	f.Add("aggregate.Order.1", []byte(`{"specversion":"1.0","id":"e1","source":"/s","type":"Placed","subject":"o","data_base64":"e30="}`))
+	f.Add("", []byte(`{"a": [1, "\"[", {"b": null}]}`))
 	f.Fuzz(func(t *testing.T, subject string, data []byte) {
+		checkPayload(t, data)
+		checkOutput(t, data)
 		on, err := ParseSubject(subject)
 		if err != nil {
 			return
@@ -24,7 +29,6 @@ func FuzzMessage(f *testing.F) {
 		if again, err := ParseSubject(on.String()); err != nil || again != on {
 			t.Fatalf("%q read as %+v, and again as %+v, %v", subject, on, again, err)
 		}
-		checkOutput(t, data)
 		if !utf8.ValidString(on.Tenant) || !utf8.ValidString(on.ID) {
 			return // No envelope can name these.
 		}
@@ -75,6 +79,21 @@ func checkResult(t *testing.T, on Subject, data []byte) {
 	r.Timestamp = r.Timestamp.Truncate(time.Millisecond)
 	if again, err := DecodeResult(on, r.Encode()); err != nil || !reflect.DeepEqual(again, r) {
 		t.Errorf("the result %+v came back as %+v, %v", r, again, err)
+	}
+}
+
+// checkPayload holds that a payload is compacted as by encoding/json.
+func checkPayload(t *testing.T, data []byte) {
+	got, err := rawjson.Payload(data)
+	if err != nil {
+		return
+	}
+	var want bytes.Buffer
+	if len(bytes.TrimSpace(data)) == 0 {
+		data = []byte("null")
+	}
+	if json.Compact(&want, data) != nil || !bytes.Equal(got, want.Bytes()) {
+		t.Errorf("%q became %q", data, got)
 	}
 }
 
