@@ -46,3 +46,8 @@ func TestQuickCountsOnlySmallWholeNumbers(t *testing.T) {
 		}
 	}
 }
+
+func FuzzQuick(f *testing.F) {
+	f.Add([]byte(everyToken))
+	f.Fuzz(func(t *testing.T, data []byte) { checkQuick(t, data) })
+}
