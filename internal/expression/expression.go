@@ -9,6 +9,7 @@ package expression
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -80,10 +81,15 @@ func Compile(source string, variables ...string) (*Expression, error) {
 	return e, nil
 }
 
+// foreignOperator matches CEL's complaints about the operators of SQL, Python and JavaScript.
+var foreignOperator = regexp.MustCompile(`recognition error at: '[=&|]|input '(?i:and|or|not|is)'`)
+
 func describeIssue(issue *cel.Error, variables []string) error {
 	message, _, _ := strings.Cut(issue.Message, " (in container")
 	if strings.HasPrefix(message, "undeclared reference") {
 		message += fmt.Sprintf("; the variables are %s, and text needs quotes", strings.Join(variables, ", "))
+	} else if foreignOperator.MatchString(message) {
+		message += "; the operators are ==, !=, &&, || and !"
 	}
 	return fmt.Errorf("at character %d: %s", max(issue.Location.Column(), 0)+1, message)
 }

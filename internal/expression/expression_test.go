@@ -52,6 +52,8 @@ func TestErrors(t *testing.T) {
 		`p.m.zz == 1`:                           "p.m.zz is missing",
 		`p.kind == FROST`:                       "the variables are p, unused, and text needs quotes",
 		`p.kind = 'x'`:                          "at character 8",
+		`p.n > 1 and p.n < 3`:                   "the operators are ==, !=, &&",
+		`p.n === 1`:                             "the operators are ==, !=, &&",
 		`size(p)`:                               "true or false",
 		`p.n`:                                   "true or false",
 		`p.kind > 3`:                            "string > int has no meaning",

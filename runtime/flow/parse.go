@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
@@ -69,7 +70,16 @@ func (f *findings) checkName(at *node, what, name string) {
 		f.errorf(at, "%v", err)
 	} else if strings.Contains(name, "{{") {
 		f.errorf(at, "%s can't hold a template; write it out, and choose between steps with \"when\"", what)
+	} else if curlyQuoted(name) {
+		f.errorf(at, `the curly quotes would become part of %s; use straight ones (")`, what)
 	}
+}
+
+// curlyQuoted spots what a word processor makes of a quoted value.
+func curlyQuoted(text string) bool {
+	first, _ := utf8.DecodeRuneInString(text)
+	last, _ := utf8.DecodeLastRuneInString(text)
+	return strings.ContainsRune("“”„‘’‚", first) && strings.ContainsRune("“”‘’", last)
 }
 
 // builder makes one workflow.

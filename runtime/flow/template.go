@@ -120,7 +120,7 @@ func (b *builder) compileText(n *node, at place) *template {
 		b.errorf(n, "%v", err)
 		return &template{}
 	}
-	if strings.HasPrefix(n.Text, "“") && strings.HasSuffix(n.Text, "”") && t.kind != constantTemplate {
+	if curlyQuoted(n.Text) && t.kind != constantTemplate {
 		b.w.warnings = append(b.w.warnings, n.Problemf(`the curly quotes around this template become part of the value; if they are not meant to, use straight ones (")`))
 	}
 	for _, hole := range append([]*template{t}, t.parts...) {
