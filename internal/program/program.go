@@ -6,7 +6,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -88,6 +90,9 @@ func (l *Loader) Load(ctx context.Context, filename string, source []byte) (*Fil
 	}
 	workflows, err := flow.Parse(filename, source)
 	if err != nil {
+		if kind := neighbour(filename, source); kind != "" {
+			return nil, fmt.Errorf("%s: this is not a module or a workflow file, but %s", filename, kind)
+		}
 		return nil, err
 	}
 	file := &File{Format: YAML, name: filename}
@@ -129,6 +134,27 @@ func neither(filename string, source []byte) (cause string) {
 		return `the file does not start as a Wasm module does, with "\0asm"; build or copy it again`
 	}
 	return ""
+}
+
+// neighbour names the other files of a project, which are easily given in a saga's place.
+func neighbour(filename string, source []byte) (kind string) {
+	root, _ := yamlfile.Parse(filename, source) // A broken file has no keys.
+	switch {
+	case root.Get("workflows") != nil:
+	case strings.HasSuffix(filename, ".golden"):
+		return "a golden file; give 'wasaga test' the scenario beside it"
+	case root.Get("then") != nil || strings.Contains(filepath.Base(filename), ".scenario."):
+		return "a scenario; 'wasaga test' runs those that are named NAME.scenario.yaml"
+	case HasManifestKeys(root):
+		return `a server's manifest; give one of the files under its "sagas"`
+	}
+	return ""
+}
+
+// HasManifestKeys reports whether a file, which may be nil, reads like a server's manifest.
+func HasManifestKeys(root *yamlfile.Node) bool {
+	has := func(key string) bool { return root.Get(key) != nil }
+	return !has("workflows") && slices.ContainsFunc([]string{"sagas", "effects", "listen", "data", "nats", "tokens", "tenants", "cluster"}, has)
 }
 
 // Pick gives the program of that name. An empty name picks the only one.

@@ -71,3 +71,17 @@ func TestSaysWhatOtherFilesAre(t *testing.T) {
 		}
 	}
 }
+
+func TestNamesTheOtherFilesOfAProject(t *testing.T) {
+	for _, test := range []struct{ name, source, want string }{
+		{"wasaga.yaml", "sagas: [order.yaml]", "a server's manifest"},
+		{"a.scenario.yaml", "input: 1", "a scenario"},
+		{"a.yaml", "then: [cancel]", "a scenario"},
+		{"a.golden", "start\n  step a: effect a\n", "a golden file"},
+		{"a.yaml", "workflows: {w: {steps: [{sleep: 1s}]}}\neffects: {}", `unknown key "effects"`},
+	} {
+		if _, err := newLoader(t).Load(t.Context(), test.name, []byte(test.source)); err == nil || !strings.Contains(err.Error(), test.want) {
+			t.Errorf("%+v: got %v", test, err)
+		}
+	}
+}

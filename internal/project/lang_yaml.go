@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 
+	"github.com/wasaga-runtime/wasaga/internal/program"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
 
@@ -21,9 +21,7 @@ func init() { register(workflows) }
 // keys, or where those don't say, by its name.
 func IsManifest(filename string, source []byte) bool {
 	root, _ := yamlfile.Parse(filename, source) // A broken file has no keys.
-	has := func(key string) bool { return root.Get(key) != nil }
-	keys := []string{"sagas", "effects", "listen", "data", "nats", "tokens", "tenants", "cluster"}
-	return !has("workflows") && (slices.ContainsFunc(keys, has) || filepath.Base(filename) == manifestName)
+	return program.HasManifestKeys(root) || root.Get("workflows") == nil && filepath.Base(filename) == manifestName
 }
 
 // buildWorkflows validates the workflow files in dir, and copies the only one
