@@ -25,7 +25,7 @@ func init() {
 			`The input is as in docs/abi.md, and any part may be left out: {"event":{"payload":7}} is a start.` + "\n" +
 			`With "step" it calls saga_compensate, and with "from" saga_migrate.`,
 		setup: func(flags *flag.FlagSet) action {
-			fuel := flags.Uint64("fuel", abi.FuelDefault, "the `units` of fuel that the call may burn")
+			fuel := flags.Uint64("fuel", abi.FuelDefault, "the `units` of fuel that a module's call may burn")
 			name := flags.String("saga", "", "the `name` of the workflow, if FILE has several")
 			flags.Bool("json", false, "accepted; the report is always JSON")
 			return func(ctx context.Context, operands []string) error {

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -15,7 +14,6 @@ import (
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/internal/suite"
 	"github.com/wasaga-runtime/wasaga/internal/terminal"
-	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
 )
 
@@ -34,16 +32,14 @@ func init() {
 
 func setupCheck(flags *flag.FlagSet) action {
 	var pick suite.CheckOptions
-	options := sagatest.CheckOptions{Outputs: map[string]json.RawMessage{}, Events: map[string]json.RawMessage{}}
+	var options sagatest.CheckOptions
+	var given samples
 	collect := func(name, usage string, into *[]string) {
 		flags.Func(name, usage+"; may be repeated", func(text string) error { *into = append(*into, text); return nil })
 	}
-	flags.Func("input", "the saga's input: `JSON`, or @FILE", func(text string) (err error) {
-		options.Input, err = sampleJSON(text)
-		return err
-	})
-	flags.Func("output", "a step's output, as `STEP=JSON`; may be repeated", namedSample(options.Outputs, true))
-	flags.Func("event", "an event that may come, as `NAME[=JSON]`; may be repeated", namedSample(options.Events, false))
+	flags.Func("input", "the saga's input: "+inputUsage, func(text string) error { given.input = &text; return nil })
+	collect("output", "a step's output, as `STEP=JSON`", &given.outputs)
+	collect("event", "an event that may come, as `NAME[=JSON]`", &given.events)
 	collect("invariant", "a CEL `condition` on a saga that has completed or been undone", &options.Invariants)
 	collect("no-undo", "a `step` that a rollback may leave in place", &options.NoUndo)
 	collect("scenario", "the `path` of scenarios to use in place of those beside FILE", &pick.Scenarios)
@@ -60,6 +56,9 @@ func setupCheck(flags *flag.FlagSet) action {
 	return func(ctx context.Context, operands []string) error {
 		if min(options.States, options.Depth, options.Walks) < 1 || *fuel == 0 {
 			return usagef("--states, --depth, --walks and --fuel must each be at least 1")
+		}
+		if err := given.read(ctx, &options); err != nil {
+			return usageError{err}
 		}
 		library := suite.NewLibrary(host.Options{Fuel: *fuel})
 		defer library.Close()
@@ -78,33 +77,57 @@ func setupCheck(flags *flag.FlagSet) action {
 	}
 }
 
-func sampleJSON(text string) (json.RawMessage, error) {
-	data := []byte(text)
-	if file, ok := strings.CutPrefix(text, "@"); ok {
-		source, err := os.ReadFile(file)
+// samples is what --input, --output and --event were given.
+type samples struct {
+	input           *string
+	outputs, events []string
+}
+
+func (s samples) read(ctx context.Context, into *sagatest.CheckOptions) (err error) {
+	if s.input != nil {
+		if into.Input, err = readSample(ctx, "--input", *s.input); err != nil {
+			return err
+		}
+	}
+	if into.Outputs, err = readNamedSamples(ctx, "--output", s.outputs, true); err != nil {
+		return err
+	}
+	into.Events, err = readNamedSamples(ctx, "--event", s.events, false)
+	return err
+}
+
+func readSample(ctx context.Context, flagName, text string) (json.RawMessage, error) {
+	data, err := readJSON(ctx, flagName, text)
+	if err != nil {
+		return nil, err
+	}
+	if data, err = rawjson.Payload(data); err != nil {
+		return nil, fmt.Errorf("%s: %w", flagName, err)
+	}
+	return data, nil
+}
+
+func readNamedSamples(ctx context.Context, flagName string, texts []string, needsValue bool) (map[string]json.RawMessage, error) {
+	named := map[string]json.RawMessage{}
+	for _, text := range texts {
+		name, value, hasValue := strings.Cut(text, "=")
+		err := abi.CheckName("the name after "+flagName, name)
+		switch _, repeated := named[name]; {
+		case err != nil:
+		case repeated:
+			err = fmt.Errorf("%s names %q twice; for several samples, use scenarios", flagName, name)
+		case hasValue:
+			named[name], err = readSample(ctx, flagName+" "+name, value)
+		case needsValue:
+			err = fmt.Errorf(`%s %q has no value; write it as charge='{"id":7}'`, flagName, name)
+		default:
+			named[name] = nil
+		}
 		if err != nil {
 			return nil, err
 		}
-		if data, err = yamlfile.JSON(file, source); err != nil {
-			return nil, err
-		}
 	}
-	return rawjson.Payload(data)
-}
-
-func namedSample(into map[string]json.RawMessage, needsValue bool) func(string) error {
-	return func(text string) (err error) {
-		name, value, hasValue := strings.Cut(text, "=")
-		if _, repeated := into[name]; repeated {
-			return errors.New("that name is given twice; for several samples, use scenarios")
-		}
-		if into[name] = nil; hasValue {
-			into[name], err = sampleJSON(value)
-		} else if needsValue {
-			err = errors.New(`it has no value; write it as charge='{"id":7}'`)
-		}
-		return errors.Join(abi.CheckName("the name", name), err)
-	}
+	return named, nil
 }
 
 // showCheckProgress keeps a counter on standard error, if that is a terminal.

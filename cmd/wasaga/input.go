@@ -63,7 +63,13 @@ func readJSON(ctx context.Context, flagName, text string) ([]byte, error) {
 	if text, err := yamlfile.Text(source); err == nil && len(bytes.TrimSpace(text)) == 0 {
 		return nil, fmt.Errorf("%s is empty; put JSON there, or give %s null", name, flagName)
 	}
-	return yamlfile.JSON(name, source)
+	value, err := yamlfile.JSON(name, source)
+	if err != nil && name == flagName {
+		if info, absent := os.Stat(text); absent == nil && !info.IsDir() {
+			return nil, usagef("%s is not valid JSON but the name of a file; to read the file, write @%s", flagName, text)
+		}
+	}
+	return value, err
 }
 
 func readStdin(ctx context.Context, flagName string) ([]byte, error) {

@@ -58,18 +58,24 @@ func proveIn(t *testing.T, files map[string]string) {
 }
 
 func TestCheckAndTestCommands(t *testing.T) {
-	proveIn(t, map[string]string{"visit.yaml": provedWorkflow, "in.json": `{"guest":"Ann"}`})
+	proveIn(t, map[string]string{"visit.yaml": provedWorkflow, "in.json": `{"guest":"Ann"}`, "empty.json": ""})
 	prove(t,
 		proof{"test", 1, "no scenario was found"},
 		proof{"check visit.yaml --input @in.json", 0, "explored exhaustively"},
 		proof{"check --input @in.json --states 3 --walks 5 --json", 0, `"exhaustive":false`},
 		proof{"check --input @in.json --graph", 0, "flowchart TD"},
 		proof{"check --input {", 2, "not valid JSON"},
+		proof{"check --input in.json", 2, "write @in.json"},
+		proof{"check --input @empty.json", 2, "empty.json is empty"},
+		proof{"check --input=", 2, "--input is empty"},
+		proof{"check --output book=@empty.json", 2, "empty.json is empty"},
+		proof{"check --event a --event a=1", 2, "twice"},
 		proof{"check --output book", 2, "has no value"},
 		proof{"check --depth 0", 2, "at least 1"},
 		proof{`check --input @in.json --output book=7 --invariant steps.book.output!=7 --save tests`, 1, "breaks the invariant"},
 		proof{"check tests/invariant-1.scenario.yaml", 1, `Step "book" succeeds with 7`},
 		proof{"test --update --junit report.xml", 1, "0 passed, 1 failed"},
+		proof{"test --junit new/folder/report.xml", 1, "0 passed, 1 failed"},
 		proof{"test --json", 1, `"failed":1`},
 		proof{"test --run (", 2, "missing closing )"},
 		proof{"test --engine v8", 2, "use wazero"},

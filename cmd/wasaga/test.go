@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -74,6 +75,9 @@ func runSuite(ctx context.Context, s *suite.Suite, junit string, asJSON bool) er
 	}
 	if junit != "" {
 		text, err := suite.JUnit(report.Scenarios)
+		if err == nil {
+			err = os.MkdirAll(filepath.Dir(junit), 0o755)
+		}
 		if err == nil {
 			err = os.WriteFile(junit, text, 0o644)
 		}
