@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest"
 )
 
@@ -32,7 +33,7 @@ type Report struct {
 // Check explores the sagas of a module, a workflow file, a project's folder or a scenario.
 func (l *Library) Check(ctx context.Context, path string, pick CheckOptions, options sagatest.CheckOptions) (reports []Report, err error) {
 	var sagas []*Saga
-	if strings.HasSuffix(path, sagatest.ScenarioSuffix) {
+	if isScenario(path) {
 		scenario, err := readScenario(path)
 		if err != nil {
 			return nil, err
@@ -57,6 +58,11 @@ func (l *Library) Check(ctx context.Context, path string, pick CheckOptions, opt
 		report, err := sagatest.Check(ctx, saga.Program, own)
 		if err != nil {
 			return nil, err
+		}
+		if guard, ok := saga.Program.(abi.Guard); ok && options.Input != nil {
+			if admitted, err := guard.Admits(options.Input); err != nil || !admitted {
+				report.Notes = append(report.Notes, "The input does not meet the workflow's condition, so a server would not start the saga with it.")
+			}
 		}
 		reports = append(reports, Report{report, saga.Path})
 	}

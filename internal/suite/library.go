@@ -102,11 +102,19 @@ func (l *Library) of(ctx context.Context, file string, scenario *sagatest.Scenar
 		return l.Pick(ctx, beside(file, scenario.Module()), scenario.Saga())
 	}
 	dir := filepath.Dir(file)
+	var others []string
 	for range foldersUpMax + 1 {
-		if sagas, err := l.all(ctx, dir); err != nil || len(withName(sagas, scenario.Saga())) > 0 {
+		sagas, err := l.all(ctx, dir)
+		if err != nil || len(withName(sagas, scenario.Saga())) > 0 {
 			return l.Pick(ctx, dir, scenario.Saga())
 		}
+		for _, s := range sagas {
+			others = append(others, s.Describe().Name)
+		}
 		dir = filepath.Join(dir, "..")
+	}
+	if nearest := yamlfile.Nearest(scenario.Saga(), others); nearest != "" {
+		return nil, fmt.Errorf("%s: there is no saga %.200q; did you mean %q?", file, scenario.Saga(), nearest)
 	}
 	return nil, fmt.Errorf(`%s: no project, module or workflow file for it is in its folder or the %d above; give it a "module", or use --module`, file, foldersUpMax)
 }
@@ -153,7 +161,7 @@ func (l *Library) loadFolder(ctx context.Context, dir string) (sagas []*Saga, er
 	var workflows, modules []string
 	for _, entry := range entries {
 		switch file := filepath.Join(dir, entry.Name()); {
-		case entry.IsDir() || strings.HasSuffix(file, sagatest.ScenarioSuffix):
+		case entry.IsDir() || isScenario(file):
 		case filepath.Ext(file) == ".wasm":
 			modules = append(modules, file)
 		case holdsWorkflows(file):

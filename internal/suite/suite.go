@@ -69,7 +69,7 @@ func Open(path string, options Options) (*Suite, error) {
 	case isFolder(path):
 		s.root = path
 		s.Files, err = find(path)
-	case strings.HasSuffix(path, sagatest.ScenarioSuffix):
+	case isScenario(path):
 		s.Files = []string{path}
 	default:
 		if s.Files, err = findBeside(path); options.Module == "" {
@@ -91,6 +91,13 @@ func Open(path string, options Options) (*Suite, error) {
 	return s, nil
 }
 
+func isScenario(file string) bool { return withoutSuffix(file) != file }
+
+// withoutSuffix knows .yml too, as a scenario that is passed over looks like one that passes.
+func withoutSuffix(scenario string) string {
+	return strings.TrimSuffix(strings.TrimSuffix(scenario, sagatest.ScenarioSuffix), ".scenario.yml")
+}
+
 // find lists the scenarios under dir, in order.
 func find(dir string) (files []string, err error) {
 	// The separator makes the walk follow dir itself if it is a link.
@@ -101,7 +108,7 @@ func find(dir string) (files []string, err error) {
 			return err
 		case entry.IsDir() && (strings.HasPrefix(entry.Name(), ".") || slices.Contains(foreignFolders, entry.Name())):
 			return fs.SkipDir
-		case !entry.IsDir() && strings.HasSuffix(path, sagatest.ScenarioSuffix):
+		case !entry.IsDir() && isScenario(path):
 			files = append(files, path)
 		}
 		return nil
@@ -116,7 +123,7 @@ func findBeside(path string) (files []string, err error) {
 	}
 	entries, err := os.ReadDir(path)
 	for _, entry := range entries {
-		if !entry.IsDir() && strings.HasSuffix(entry.Name(), sagatest.ScenarioSuffix) {
+		if !entry.IsDir() && isScenario(entry.Name()) {
 			files = append(files, filepath.Join(path, entry.Name()))
 		}
 	}
@@ -132,7 +139,7 @@ func (s *Suite) Name(file string) string {
 	if relative, err := filepath.Rel(s.root, file); err == nil {
 		file = relative
 	}
-	return strings.TrimSuffix(filepath.ToSlash(file), sagatest.ScenarioSuffix)
+	return withoutSuffix(filepath.ToSlash(file))
 }
 
 // Run plays one scenario and compares it with its golden file.
@@ -149,7 +156,7 @@ func (s *Suite) Run(ctx context.Context, file string) Case {
 func (s *Suite) run(ctx context.Context, c *Case) error {
 	var playErr error
 	c.Result, playErr = s.play(ctx, c.File)
-	goldenFile := strings.TrimSuffix(c.File, sagatest.ScenarioSuffix) + sagatest.GoldenSuffix
+	goldenFile := withoutSuffix(c.File) + sagatest.GoldenSuffix
 	golden, err := os.ReadFile(goldenFile)
 	missing := errors.Is(err, fs.ErrNotExist)
 	if err != nil && !missing {

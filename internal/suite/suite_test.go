@@ -1,6 +1,7 @@
 package suite
 
 import (
+	"encoding/json"
 	"encoding/xml"
 	"os"
 	"path/filepath"
@@ -115,6 +116,7 @@ func TestAScenarioFindsItsProgram(t *testing.T) {
 		"saga: trip\n":             "",
 		"module: ../other.yaml\n":  "",
 		"saga: third\n":            `give it a "module"`,
+		"saga: tirp\n":             `did you mean "trip"?`,
 		"module: ../absent.wasm\n": "absent.wasm",
 	} {
 		dir := folder(t, "p/trip.yaml", trip, "p/other.yaml", other, "p/tests/a.scenario.yaml", header+cancelled)
@@ -162,5 +164,38 @@ func TestJUnit(t *testing.T) {
 	err := xml.Unmarshal(must(JUnit([]Case{{Name: "a"}, {Name: "<b>", Failure: "x & \x1b\ny"}})), &report)
 	if s := report.Suite; err != nil || s.Tests != 2 || s.Failures != 1 || s.Cases[0].Failure != nil || s.Cases[1].Name != "<b>" || !strings.HasSuffix(s.Cases[1].Failure.Text, "\ny") {
 		t.Errorf("%v: %+v", err, report)
+	}
+}
+
+func TestCheckSaysWhatIsWrongWithItsSamples(t *testing.T) {
+	dir := folder(t, "w.yaml", `workflows:
+  w:
+    condition: payload.kind == 'a'
+    steps:
+      - {name: score, command: score, read_only: true}
+      - sleep: 1h
+      - wait: go
+      - {name: open, command: open, input: "{{payload.who}}", pivot: true}
+`)
+	library := NewLibrary(host.Options{})
+	defer library.Close()
+	for _, test := range []struct{ input, step, want string }{
+		{`{"kind":"a","who":1}`, "score", ""},
+		{`{"kind":"a"}`, "score", "payload.who is missing"},
+		{`{"kind":"a","who":1}`, "scroe", `Did you mean "score"?`},
+		{`{"kind":"b","who":1}`, "score", "does not meet the workflow's condition"},
+	} {
+		options := sagatest.CheckOptions{Input: []byte(test.input), Outputs: map[string]json.RawMessage{test.step: []byte("7")}}
+		notes := must(library.Check(t.Context(), dir, CheckOptions{}, options))[0].Notes[1:] // The first is about the event.
+		if text := strings.Join(notes, "\n"); !strings.Contains(text, test.want) || test.want == "" && text != "" {
+			t.Errorf("%+v: got %q", test, notes)
+		}
+	}
+}
+
+func TestAScenarioMayEndInYml(t *testing.T) {
+	dir := folder(t, "trip.yaml", trip, "tests/a.scenario.yml", cancelled)
+	for _, path := range []string{"", "trip.yaml", "tests/a.scenario.yml"} {
+		wantFailure(t, runOnly(t, filepath.Join(dir, path), Options{}), "a.golden is missing")
 	}
 }

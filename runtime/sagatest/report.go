@@ -1,6 +1,7 @@
 package sagatest
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/terminal"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest/internal/jsonview"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest/internal/script"
@@ -49,8 +51,20 @@ func (e *explorer) notes() []string {
 	}
 	add(e.options.Input == nil && len(e.options.Scenarios) == 0, "The input was {}; give a real one with --input or in a scenario.")
 	add(e.world.anyEvent && e.report.Endings[saga.Executing] > 0, "A trigger lets in events of any name, so no waiting saga counts as stuck.")
-	add(e.report.Exhaustive && e.report.Endings[saga.Completed] == 0 && len(e.found) == 0,
-		"No path completes. If one should, the saga needs another input, or outputs and events from a scenario.")
+	if e.report.Exhaustive && e.report.Endings[saga.Completed] == 0 && len(e.found) == 0 {
+		add(true, "No path completes. If one should, the saga needs another input, or outputs and events from a scenario.")
+		reason := e.obstacle()
+		add(reason != "", "Where every step succeeds, it stops on this: %s", reason)
+	}
+	for _, step := range slices.Sorted(maps.Keys(e.options.Outputs)) {
+		if !e.started[stem(step)] {
+			hint := ""
+			if nearest := yamlfile.Nearest(step, slices.Sorted(maps.Keys(e.started))); nearest != "" {
+				hint = fmt.Sprintf(" Did you mean %q?", nearest)
+			}
+			add(true, "The output given for %q was not used: no explored path starts a forward step of that name.%s", step, hint)
+		}
+	}
 	for _, step := range slices.Sorted(maps.Keys(e.caught)) {
 		add(true, "The saga can complete while the outcome of step %q is unknown. It may have landed, and a saga that completes undoes nothing.", step)
 	}
@@ -60,6 +74,27 @@ func (e *explorer) notes() []string {
 	add(len(e.found) == findingsMax, "Only the first %d findings are kept.", findingsMax)
 	add(e.graph.cut, "The graph shows the first %d edges.", edgesMax)
 	return notes
+}
+
+// obstacle follows the most ordinary path, and gives the reason for which the
+// saga rolls back or is suspended on it; empty if there is none.
+func (e *explorer) obstacle() string {
+	stage, moves := e.origin(0).stage, e.world.roots[0].Actions
+	for range e.options.Depth {
+		if len(moves) == 0 || !slices.Contains([]script.Verb{script.Start, script.Succeed, script.Send, script.Timer}, moves[0].Verb) {
+			break
+		}
+		m, changed := e.step(stage, moves[0])
+		if !changed {
+			moves = moves[1:]
+			continue
+		}
+		if in := m.to.Instance; in.Rollback != "" || in.Status.NeedsOperator() {
+			return cmp.Or(in.Rollback, in.Reason)
+		}
+		stage, moves = m.to, e.world.moves(m.to)
+	}
+	return ""
 }
 
 func (e *explorer) scenario(f found, actions []script.Action) string {

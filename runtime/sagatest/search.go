@@ -70,6 +70,8 @@ type explorer struct {
 	// caught has the steps that may have landed unseen in a saga that completed,
 	// and declined those that the program can't undo while their outcome is unknown.
 	caught, declined map[string]bool
+	// started has the stems of the forward steps that any path sent.
+	started map[string]bool
 }
 
 // found is a problem and where it showed.
@@ -81,7 +83,7 @@ type found struct {
 func newExplorer(ctx context.Context, j judge, options CheckOptions) *explorer {
 	return &explorer{
 		judge: j, ctx: ctx, options: options, tried: map[guess]bool{}, caught: map[string]bool{}, declined: map[string]bool{},
-		report: Report{Saga: j.program.Describe().Name, Seed: options.Seed, Endings: map[saga.Status]int{}},
+		started: map[string]bool{}, report: Report{Saga: j.program.Describe().Name, Seed: options.Seed, Endings: map[saga.Status]int{}},
 	}
 }
 
@@ -105,6 +107,11 @@ func (e *explorer) follow(from *node, a script.Action) (*node, []problem) {
 	m, changed := e.step(from.stage, a)
 	if !changed {
 		return nil, nil
+	}
+	for _, i := range m.t.Send {
+		if step := &m.to.Instance.Steps[i]; !step.IsUndo() {
+			e.started[stem(step.Name)] = true
+		}
 	}
 	m.past = from.past.after(m)
 	return &node{m.to, from.root, m.past, &path{a, from.path, from.depth() + 1}}, e.transition(m)
