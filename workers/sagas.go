@@ -59,7 +59,8 @@ func prepare(ctx context.Context, c *catalog.Catalog, m *manifest.Manifest) (*ca
 func (n *node) startSagas(ctx context.Context) error {
 	w, loader := &sagaWorker{}, newLoader(n.first, n.first.DataPath(manifest.CacheDir))
 	n.onClose(func() { _ = loader.Close() }) // The process has no more use for that memory.
-	w.catalog = catalog.New(catalog.Options{Loader: loader, Log: n.log, Changed: n.followCatalog})
+	w.tenants = &tenants{node: n, added: make(chan struct{}, 1), known: map[string]bool{}, joining: map[string]int{}}
+	w.catalog = catalog.New(catalog.Options{Loader: loader, Log: n.log, Changed: n.followCatalog, Admit: w.tenants.admit})
 	plan, err := n.loadAndOpen(ctx, w)
 	if plan != nil {
 		defer plan.Close()
@@ -67,7 +68,6 @@ func (n *node) startSagas(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	w.tenants = &tenants{node: n, added: make(chan struct{}, 1)}
 	if err := n.openEngine(w); err != nil {
 		return err
 	}

@@ -23,6 +23,8 @@ type tenants struct {
 	mu sync.RWMutex
 	// known says of each whether the shelf has it.
 	known map[string]bool
+	// joining counts the admissions that are being stored, by tenant.
+	joining map[string]int
 	// serving is set once the catalog is open. A result that came sooner would find no program.
 	serving bool
 }
@@ -38,9 +40,6 @@ func (t *tenants) load(ctx context.Context) error {
 func (t *tenants) mark(name string, stored bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.known == nil {
-		t.known = map[string]bool{}
-	}
 	if t.known[name] = t.known[name] || stored; t.serving {
 		t.node.sagas.results.Add(name)
 	}
@@ -70,15 +69,16 @@ func (t *tenants) list() []string {
 // admit serves a tenant from now on, also after a restart.
 func (t *tenants) admit(ctx context.Context, name string) error {
 	t.mu.RLock()
-	stored, known := t.known[name]
-	count := len(t.known)
+	stored := t.known[name]
 	t.mu.RUnlock()
 	if stored {
 		return nil
 	}
-	if limit := int(t.node.current.Load().Limits.Tenants); !known && count >= limit {
-		return service.Errorf(service.Conflict, "the server has %d tenants, which is its limit; check the tenant %q, or raise limits.tenants", limit, name)
+	release, err := t.reserve(name)
+	if err != nil {
+		return err
 	}
+	defer release()
 	if err := t.node.sagas.shelf.Put(ctx, tenantPrefix+name, []byte{1}); err != nil {
 		return err
 	}
@@ -88,6 +88,30 @@ func (t *tenants) admit(ctx context.Context, name string) error {
 	default:
 	}
 	return nil
+}
+
+// reserve holds a tenant's place while it is stored, so that those who come together can't pass the limit.
+func (t *tenants) reserve(name string) (release func(), err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	count := len(t.known)
+	for other := range t.joining {
+		if _, known := t.known[other]; !known {
+			count++
+		}
+	}
+	_, known := t.known[name]
+	if limit := int(t.node.current.Load().Limits.Tenants); !known && t.joining[name] == 0 && count >= limit {
+		return nil, service.Errorf(service.Conflict, "the server has reached its limit of %d tenants; check the tenant %q, or raise limits.tenants", limit, name)
+	}
+	t.joining[name]++
+	return func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		if t.joining[name]--; t.joining[name] == 0 {
+			delete(t.joining, name)
+		}
+	}, nil
 }
 
 // follow gives new tenants their triggers, off the path of the request that brought them.

@@ -30,6 +30,10 @@ type Options struct {
 	// Changed, if set, follows each change of the deployments, before the call that
 	// made it returns.
 	Changed func(context.Context)
+	// Admit may refuse a tenant deployments of its own, which would give it consumers.
+	// It is asked last, so that a change which fails anyway takes no tenant's place.
+	// A catalog that is opened needs it.
+	Admit func(ctx context.Context, tenant string) error
 }
 
 // Catalog implements [service.Modules].

@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
@@ -28,11 +31,14 @@ func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deploye
 		return done, service.Errorf(service.Invalid, "%v", err)
 	}
 	defer c.files.release(f)
-	candidate, err := f.Pick(d.Name)
-	if err != nil {
-		return done, service.Errorf(service.Invalid, "%v", err)
+	// The file may have been loaded for another tenant, so the name that it came under stays out of the answer.
+	candidate := f.programs[d.Name]
+	if candidate == nil {
+		names := slices.Sorted(maps.Keys(f.programs))
+		return done, service.Errorf(service.Invalid, "the file has no saga %q; %s", d.Name, yamlfile.Suggest(d.Name, names))
 	}
 	for _, warning := range f.Warnings {
+		warning.File = d.Name
 		done.Warnings = append(done.Warnings, warning.String())
 	}
 	if l := c.index.Load().find(d.Tenant, d.Name); !d.Force && l != nil && l.Current != "" && l.Current != done.Version {
@@ -47,6 +53,9 @@ func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deploye
 		}
 		was := *l
 		if err := cmp.Or(l.add(f.describe(d.Name, d.Source, d.Actor)), l.route(f.hash, cmp.Or(d.Canary, 100))); err != nil {
+			return err
+		}
+		if err := c.options.Admit(ctx, d.Tenant); err != nil {
 			return err
 		}
 		done.Previous, done.Canary = was.Current, l.Percent
@@ -123,10 +132,11 @@ func (c *Catalog) reroute(ctx context.Context, tenant, name string, change func(
 		}
 		after = *l
 		f, err := c.files.acquire(ctx, cmp.Or(l.Canary, l.Current), c.storedSource)
-		if err == nil {
-			c.files.release(f)
+		if err != nil {
+			return err
 		}
-		return err
+		c.files.release(f)
+		return c.options.Admit(ctx, tenant)
 	})
 	if err != nil {
 		return service.Module{}, err

@@ -114,7 +114,7 @@ func (c *Catalog) Remove(ctx context.Context, tenant, name, version string) erro
 			return service.Errorf(service.Conflict, "the version %.12s of %q is in use by %d instances; let them end, or migrate them", v.Hash, name, max(live, 1))
 		}
 		l.drop(v.Hash)
-		return nil
+		return c.options.Admit(ctx, tenant)
 	})
 }
 
