@@ -205,3 +205,14 @@ func BenchmarkDeployMemory(b *testing.B) {
 		}
 	}
 }
+
+func TestDeployDoesNotNameAnotherTenantsFile(t *testing.T) {
+	t.Parallel()
+	source := "workflows:\n  greet:\n    steps: [{name: hello, command: say.hello}]\n"
+	s := newSite(t, "tenants: {acme: {sagas: [acme.yaml]}}\n", "acme.yaml", source).serve()
+	_, err := s.sagas.catalog.Deploy(t.Context(), service.Deploy{Tenant: "other", Name: "gret", Source: []byte(source)})
+	wantCode(t, err, service.Invalid, `the file has no saga "gret"; did you mean "greet"?`)
+	if warnings := s.deploy(service.Deploy{Tenant: "other", Name: "greet", Source: []byte(source)}).Warnings; len(warnings) != 1 || !strings.HasPrefix(warnings[0], "greet:3:") {
+		t.Errorf("got the warnings %q", warnings)
+	}
+}
