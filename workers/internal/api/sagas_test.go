@@ -159,7 +159,7 @@ func TestAQuotaSaysWhenToComeBack(t *testing.T) {
 	t.Parallel()
 	u := serve(t, sharedManifest+"quotas: {live_sagas: 1}\n").anyone()
 	first := u.order("o-1", "1")
-	if a := u.do("POST /v1/sagas/order/o-2", "").want(429, "quota"); a.header.Get("Retry-After") == "" {
+	if a := u.do("POST /v1/sagas/order/o-2", "").want(429, "quotas.live_sagas"); a.header.Get("Retry-After") == "" {
 		t.Error("a 429 has no Retry-After")
 	}
 	u.do("POST "+first, "1").want(200)

@@ -111,7 +111,7 @@ func (e *Engine) admit(request *service.Request, r *store.Record) (done func(), 
 	}
 	// An event for a running saga is let in: it may be what ends the backlog.
 	if kind == saga.InputStart && load.owedSteps.Load()+others.OwedSteps >= quota.OwedSteps {
-		return nil, service.Errorf(service.Busy, "%d steps are waiting for results, which is the quota; send it again once the effect workers catch up", quota.OwedSteps)
+		return nil, service.Errorf(service.Busy, "the steps that wait for results have reached quotas.owed_steps, %d; send it again once the effect workers catch up", quota.OwedSteps)
 	}
 	var reserved int64
 	if r.Number == 0 && quota.LiveSagas > 0 {
@@ -121,11 +121,11 @@ func (e *Engine) admit(request *service.Request, r *store.Record) (done func(), 
 	requests, live := load.requests.Add(1), load.live.Add(reserved)
 	if requests > int64(quota.Requests) {
 		done()
-		return nil, service.Errorf(service.Busy, "%d requests are in progress, which is the quota; send it again shortly", quota.Requests)
+		return nil, service.Errorf(service.Busy, "the requests in progress have reached quotas.requests, %d; send it again shortly", quota.Requests)
 	}
 	if reserved > 0 && live+others.Live > quota.LiveSagas {
 		done()
-		return nil, service.Errorf(service.Busy, "%d sagas are unfinished, which is the quota; send it again when some have ended", quota.LiveSagas)
+		return nil, service.Errorf(service.Busy, "the unfinished sagas have reached quotas.live_sagas, %d; send it again when some have ended", quota.LiveSagas)
 	}
 	const bookkeepingBytes, copies = 2048, 3 // History, state and ledger may each keep the payload.
 	e.admission.written.Add(int64(bookkeepingBytes + copies*len(request.Input.Payload)))
