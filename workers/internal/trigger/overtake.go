@@ -56,8 +56,11 @@ func (s *session) pass(ctx context.Context, from uint64) error {
 		return err // The session ends too.
 	}
 	routes, skipped := *s.routes.Load(), &skipSet{seed: maphash.MakeSeed()}
-	for read, total := uint64(0), consumer.CachedInfo().NumPending; read < total; {
-		batch, err := consumer.FetchNoWait(prefetch)
+	// What arrives meanwhile is read too, up to a window's worth, as the next pass would first read the backlog again.
+	pending := consumer.CachedInfo().NumPending
+	for read, most := uint64(0), pending+heldMax; pending > 0 && read < most; {
+		// FetchNoWait would cut the batch off after a second, too soon for large messages.
+		batch, err := consumer.Fetch(int(min(pending, prefetch)), jetstream.FetchContext(ctx))
 		if err != nil {
 			return err
 		}
@@ -67,6 +70,7 @@ func (s *session) pass(ctx context.Context, from uint64) error {
 			if read++; err != nil || ctx.Err() != nil || about.Sequence.Consumer != read || s.reconnected() || !slices.Equal(routes, *s.routes.Load()) {
 				return err // There may be a gap.
 			}
+			pending = about.NumPending
 			for _, t := range newMessage(delivery, about).tasks(s.key, routes) {
 				if id := t.request.Ref.ID; t.refusal == nil && !skipped.has(id) && !s.advance(ctx, t.request) {
 					skipped.add(id)
