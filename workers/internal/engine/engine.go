@@ -3,7 +3,7 @@
 // facts, child sagas and timers.
 //
 // A transition runs on its caller's goroutine, under the instance's lock, and
-// nothing is cached between transitions. So guests run on all cores while the
+// starts from what the store has committed. So guests run on all cores while the
 // store's writer syncs, a failed commit leaves nothing to repair, and the heap
 // does not grow with the number of waiting sagas.
 package engine
