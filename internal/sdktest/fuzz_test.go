@@ -36,6 +36,7 @@ func FuzzPayload(f *testing.F) {
 		`{"amount":-9007199254740993,"n\u006fte":"\u00e9\n"}`,
 		`{"a":1.0,"a":1,"b":2.0,"b":2.00,"c":3,"c":3.0}`,
 		`[1E5,1e5,1e-05,-0.0,0e0]`,
+		`1E0`,
 	} {
 		f.Add([]byte(seed), uint64(1_709_251_199_500))
 	}
@@ -60,6 +61,10 @@ func FuzzPayload(f *testing.F) {
 }
 
 func checkConformant(c *rawCaller, payload []byte) {
+	// A JavaScript number keeps its spelling only through the object or array that holds it.
+	if c.language == "ts" && jsontext.Value(payload).Kind() == '0' && (bytes.ContainsAny(payload, ".eE") || string(payload) == "-0") {
+		payload = fmt.Appendf(nil, "[%s]", payload)
+	}
 	c.want(c.send(`"kind":"start","name":""`, payload), `{"tenant":"","saga":"s","id":"o-1","now":%d,"trigger":""}`, c.now.UnixMilli())
 	kept := payload
 	if c.language == "rust" {
