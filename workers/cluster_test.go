@@ -57,7 +57,11 @@ func (s *server) owners(tenant, want string) {
 	s.t.Helper()
 	bustest.Eventually(s.t, fmt.Sprintf("the partitions of %q are on %s", tenant, want), func() bool {
 		counts := map[string]int{}
-		for _, p := range must(s.Cluster(s.t.Context())).Partitions {
+		status, err := s.Cluster(s.t.Context())
+		if service.CodeOf(err) == service.Unavailable { // Its lease is late; it asks us to try again.
+			return false
+		}
+		for _, p := range must(status, err).Partitions {
 			if p.Tenant == tenant && p.Serving {
 				counts[p.Owner]++
 			}

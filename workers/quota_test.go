@@ -14,8 +14,8 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
+// It runs alone: under the race detector its large messages would starve other tests' leases.
 func TestEventsOvertakeStartsThatWaitForAQuota(t *testing.T) {
-	t.Parallel()
 	const waiting = 70 // Of a size at which they are more than a window.
 	outside := bustest.Broker(t)
 	b := must(bus.Connect(outside.Client()))
