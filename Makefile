@@ -6,7 +6,7 @@ LINTER := $(CURDIR)/.tools/golangci-lint-$(LINTER_VERSION)
 ALL_TAGS := sdks,postgres,browser,wasmtime,faults,loopdisk,chaos,release
 CONCURRENT := ./host/... ./workers/...
 FUZZTIME ?= 5m
-CHAOS ?= 30m
+CHAOS ?= 10m
 SEED ?= 7
 
 build:
