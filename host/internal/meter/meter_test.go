@@ -110,7 +110,35 @@ func TestGuestCannotNameWhatIsAppended(t *testing.T) {
 
 // FuzzRewrite requires that no input panics, that a valid module stays valid,
 // and that each of its functions then stops.
+// withoutPadding gives the same module with its instructions in their shortest encoding.
+func withoutPadding(t testing.TB, binary []byte) []byte {
+	m, err := wasm.Parse(binary)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var code vector
+	decoder := wasm.Decoder{Module: m}
+	for i := range m.Bodies {
+		f, err := decoder.Decode(i)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var locals vector
+		for _, valueType := range f.Locals[len(f.Signature.Params):] {
+			locals.add().raw(1, valueType)
+		}
+		body := new(buffer).u32(locals.count).raw(locals.data...)
+		for _, in := range f.Code {
+			body.raw(f.Bytes(in)...)
+		}
+		code.add().sized(body.data)
+	}
+	m.Sections[wasm.SectionCode] = code.section()
+	return assemble(m.Sections[:])
+}
+
 func FuzzRewrite(f *testing.F) {
+	seedText, _ := generate(0)
 	for seed := range uint64(4) {
 		plain, _ := generate(seed)
 		f.Add(wasmtest.Assemble(f, plain))
@@ -119,6 +147,9 @@ func FuzzRewrite(f *testing.F) {
 	  (func $f (export "f") (table.init $e (i32.const 0) (i32.const 0) (i32.const 1)) (data.drop $d)
 	    (drop (memory.grow (i32.const 1))) (loop (call_indirect (i32.const 1)) (br_table 0 1 (i32.const 0)))))`))
 	r := newRuntime(f, wazero.NewRuntimeConfigInterpreter())
+	if _, err := r.CompileModule(f.Context(), withoutPadding(f, wasmtest.Assemble(f, seedText))); err != nil {
+		f.Fatalf("the check below would accept anything: %v", err)
+	}
 	f.Fuzz(func(t *testing.T, binary []byte) {
 		metered, err := rewrite(binary)
 		if err != nil {
@@ -127,11 +158,15 @@ func FuzzRewrite(f *testing.F) {
 		ctx := t.Context()
 		compiled, err := r.CompileModule(ctx, metered)
 		if err != nil {
-			if original, invalid := r.CompileModule(ctx, withoutCustomSections(binary)); invalid == nil {
-				_ = original.Close(ctx)
-				t.Fatalf("rewriting made it invalid: %v", err)
+			// wazero misreads a padded vector opcode, and so accepts some modules that are not valid.
+			for _, original := range [][]byte{withoutCustomSections(binary), withoutPadding(t, binary)} {
+				accepted, invalid := r.CompileModule(ctx, original)
+				if invalid != nil {
+					return
+				}
+				_ = accepted.Close(ctx)
 			}
-			return
+			t.Fatalf("rewriting made it invalid: %v", err)
 		}
 		defer compiled.Close(ctx)
 		m, err := r.InstantiateModule(ctx, compiled, wazero.NewModuleConfig().WithStartFunctions())
