@@ -10,10 +10,8 @@ import (
 )
 
 const (
-	// headroomBytes may be allocated between collections, or percentMin of the live heap if that is more.
+	// headroomBytes may be allocated between collections, or the live heap again if that is more.
 	headroomBytes = 64 << 20
-	// percentMin is below the runtime's 100 because half of a busy heap is the broker's buffers, which cost nothing to mark.
-	percentMin = 70
 	// heapBytesMin is the runtime's least goal, which it also multiplies by the percentage.
 	heapBytesMin = 4 << 20
 )
@@ -32,6 +30,6 @@ func tune(struct{}) {
 	for _, sample := range samples {
 		basis += sample.Value.Uint64()
 	}
-	debug.SetGCPercent(int(max(percentMin, 100*headroomBytes/max(basis, heapBytesMin))))
+	debug.SetGCPercent(int(max(100, 100*headroomBytes/max(basis, heapBytesMin))))
 	runtime.AddCleanup(new(*byte), tune, struct{}{}) // The next cycle collects it.
 }
