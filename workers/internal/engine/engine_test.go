@@ -56,7 +56,11 @@ func TestACommandThatTheBrokerLostIsSentAgain(t *testing.T) {
 func TestACommandThatTheBrokerHasIsNotSentAgain(t *testing.T) {
 	r := newRig(t)
 	r.submit(ref("one", "1"), start("1"))
-	r.command()
+	subject := r.command().Subject()
+	r.eventually("the stream has stored the command", func() bool {
+		stored, err := r.bus.Last(t.Context(), wire.StreamCommands, subject)
+		return err == nil && stored != nil
+	})
 	r.Resweep()
 	must(t, r.Flush(t.Context()))
 	r.submit(ref("one", "2"), start("2"))

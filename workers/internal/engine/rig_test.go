@@ -114,6 +114,8 @@ func newRig(t *testing.T, options ...func(*store.Options)) *rig {
 	must(t, err)
 	r.open()
 	t.Cleanup(func() { r.stop() })
+	// The sweep after a start could overtake a first command. The stream drops that copy, but the rig would see it.
+	must(t, r.Flush(t.Context()))
 	return r
 }
 
