@@ -21,8 +21,11 @@ var outputOptions = json.JoinOptions(json.RejectUnknownMembers(true), jsontext.A
 // ParseOutput reads a program's answer and checks all that does not depend on
 // the instance. Its error is an [*abi.Fault].
 func ParseOutput(data []byte) (abi.Output, error) {
-	var output abi.Output
-	if err := decodeOutput(data, &output); err != nil {
+	output, err := readOutput(data)
+	if err == nil {
+		err = checkOutput(&output)
+	}
+	if err != nil {
 		return abi.Output{}, badOutput(err)
 	}
 	return output, nil
@@ -30,18 +33,17 @@ func ParseOutput(data []byte) (abi.Output, error) {
 
 func badOutput(err error) error { return &abi.Fault{Kind: abi.FaultOutput, Message: err.Error()} }
 
-func decodeOutput(data []byte, into *abi.Output) error {
+func readOutput(data []byte) (abi.Output, error) {
 	if len(data) > abi.OutputBytesMax {
-		return fmt.Errorf("the answer has %d bytes and the limit is %d; pass large data by reference", len(data), abi.OutputBytesMax)
+		return abi.Output{}, fmt.Errorf("the answer has %d bytes and the limit is %d; pass large data by reference", len(data), abi.OutputBytesMax)
 	}
-	output, usual := readUsualOutput(data)
-	if !usual {
-		var err error
-		if output, err = readAnyOutput(data); err != nil {
-			return err
-		}
+	if output, usual := readUsualOutput(data); usual {
+		return output, nil
 	}
-	*into = output
+	return readAnyOutput(data)
+}
+
+func checkOutput(output *abi.Output) error {
 	if len(output.NewState) > abi.StateBytesMax {
 		return fmt.Errorf("the new state has %d bytes and the limit is %d; keep less in it", len(output.NewState), abi.StateBytesMax)
 	}
