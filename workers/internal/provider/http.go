@@ -40,9 +40,10 @@ type HTTP struct {
 	TLS     TLS               `yaml:"tls"`
 	// MaxResponseBytes defaults to the limit on a payload.
 	MaxResponseBytes int `yaml:"max_response_bytes"`
-	// These statuses succeed, or are retried, whatever their class.
+	// These statuses succeed, are retried or are refusals, whatever their class.
 	SuccessStatuses []int `yaml:"success_statuses"`
 	RetryStatuses   []int `yaml:"retry_statuses"`
+	RefuseStatuses  []int `yaml:"refuse_statuses"`
 }
 
 type httpProvider struct {
@@ -58,7 +59,7 @@ func (c HTTP) build(b *builder, gateway bool) (result built, err error) {
 	if c.MaxResponseBytes < 0 || c.MaxResponseBytes > abi.PayloadBytesMax {
 		return result, fmt.Errorf("max_response_bytes is %d; give 1 to %d", c.MaxResponseBytes, abi.PayloadBytesMax)
 	}
-	for _, status := range slices.Concat(c.SuccessStatuses, c.RetryStatuses) {
+	for _, status := range slices.Concat(c.SuccessStatuses, c.RetryStatuses, c.RefuseStatuses) {
 		if status < 200 || status > 599 {
 			return result, fmt.Errorf("%d is not a final HTTP status; give 200 to 599", status)
 		}
@@ -196,7 +197,8 @@ func (s statusError) Error() string {
 func (p *httpProvider) judge(response *http.Response, body []byte, readErr error) ([]byte, error) {
 	status := response.StatusCode
 	retried, large := slices.Contains(p.RetryStatuses, status), len(body) > p.MaxResponseBytes
-	if status/100 == 2 && !retried || slices.Contains(p.SuccessStatuses, status) {
+	refused := slices.Contains(p.RefuseStatuses, status)
+	if status/100 == 2 && !retried && !refused || slices.Contains(p.SuccessStatuses, status) {
 		switch {
 		case large:
 			return wire.DroppedOutput(fmt.Sprintf("the output was dropped: it has more than %d bytes; pass large data by reference", p.MaxResponseBytes)), nil
@@ -210,6 +212,8 @@ func (p *httpProvider) judge(response *http.Response, body []byte, readErr error
 		failure.Output = body
 	}
 	switch {
+	case refused:
+		failure.Refused = true
 	case status == http.StatusRequestTimeout || status == http.StatusTooEarly || status == http.StatusTooManyRequests:
 		failure.NotLanded = true
 	case retried || status >= 500:
