@@ -23,7 +23,8 @@ import (
 const (
 	bytesMax = 16 << 20 // Thousands of tenants fit.
 	// drainDefault ends before the 30 s after which Kubernetes kills a process.
-	drainDefault = 25 * time.Second
+	drainDefault     = 25 * time.Second
+	timerHoldDefault = 15 * time.Minute
 )
 
 // unused are the keys that a mode does not read, so it needs none of their secrets or files.
@@ -61,7 +62,12 @@ func Load(file string, mode service.Mode, listen string) (*Manifest, error) {
 		return nil, err
 	}
 	m.Listen, m.Data = cmp.Or(listen, m.Listen, ListenDefault), cmp.Or(m.Data, DataDefault)
-	m.Limits = Limits{cmp.Or(m.Limits.Tenants, TenantsDefault), cmp.Or(m.Limits.Connections, ConnectionsDefault), cmp.Or(m.Limits.Drain, abi.Duration(drainDefault))}
+	m.Limits = Limits{
+		Tenants:     cmp.Or(m.Limits.Tenants, TenantsDefault),
+		Connections: cmp.Or(m.Limits.Connections, ConnectionsDefault),
+		Drain:       cmp.Or(m.Limits.Drain, abi.Duration(drainDefault)),
+		TimerHold:   cmp.Or(m.Limits.TimerHold, abi.Duration(timerHoldDefault)),
+	}
 	return m, m.check(mode)
 }
 

@@ -90,6 +90,12 @@ type NATS struct {
 	Sync       string       `yaml:"sync"`
 	Events     StreamLimits `yaml:"events"`
 	Aggregates StreamLimits `yaml:"aggregates"`
+	Commands   StreamSize   `yaml:"commands"`
+}
+
+// StreamSize bounds a stream whose messages must not expire.
+type StreamSize struct {
+	MaxSize Size `yaml:"max_size"`
 }
 
 // StreamLimits bound a stream that Wasaga made.
@@ -167,6 +173,8 @@ type Limits struct {
 	Tenants     uint32       `yaml:"tenants"`
 	Connections uint32       `yaml:"connections"`
 	Drain       abi.Duration `yaml:"drain"`
+	// TimerHold is the longest that a timer which is due waits for events and results that were stored before it.
+	TimerHold abi.Duration `yaml:"timer_hold"`
 }
 
 // Log says what is logged, and whether as "json" or "text".
