@@ -13,6 +13,9 @@ type Attempt struct {
 	*wire.Command
 	// Number counts from 1, and starts again on a redelivery.
 	Number int
+	// EarlierMayHaveLanded is true if an attempt before this one, in this process
+	// or another, may have taken effect.
+	EarlierMayHaveLanded bool
 	// Pattern and Upstream are the route's. Unlike effect names they are few,
 	// so they suit metric labels.
 	Pattern, Upstream string
@@ -20,12 +23,20 @@ type Attempt struct {
 	Traceparent string
 }
 
-// Failure is an error that says what to do next.
+// Failure is an error that says what one attempt showed. With no flag set, the
+// attempt may have landed and another may help.
 type Failure struct {
 	Err error
-	// Refused is the upstream's own word that the command has not happened and
-	// will not. It outweighs earlier attempts that may have landed.
+	// Refused is a firm refusal: the upstream's own word that the command has not
+	// happened and will not. It outweighs earlier attempts that may have landed.
 	Refused bool
+	// Rejected means that the upstream turned this attempt down, and says nothing
+	// of earlier ones. It is a refusal if none of them may have landed; otherwise
+	// the outcome is unknown. It needs neither Final nor NotLanded.
+	Rejected bool
+	// Conflict goes with Rejected. The cause may be an earlier attempt that is
+	// still running, so if there can be one, this one is repeated.
+	Conflict bool
 	// Final means that another attempt would not help.
 	Final bool
 	// NotLanded means that this attempt certainly changed nothing.
@@ -66,7 +77,7 @@ func classify(ctx context.Context, err error) (*Failure, Outcome) {
 		failure = *typed
 	}
 	switch failure.Err = err; {
-	case failure.Refused:
+	case failure.Refused || failure.Rejected:
 		return &failure, OutcomeRefused
 	case errors.Is(ctx.Err(), context.DeadlineExceeded):
 		return &failure, OutcomeTimeout

@@ -81,7 +81,7 @@ func (b *breaker) wait(failing bool) time.Duration {
 // verdict is what a failure, or nil, says of the upstream.
 func verdict(failure *Failure) error {
 	switch {
-	case failure == nil || failure.Refused:
+	case failure == nil || failure.Refused || failure.Rejected:
 		return nil
 	case failure.Final:
 		return errNoVerdict

@@ -30,7 +30,7 @@ type job struct {
 	command *wire.Command
 
 	attempts int
-	landed   bool     // Some attempt, here or earlier, may have taken effect.
+	doubt    doubt
 	last     *Failure // Of the latest attempt.
 }
 
@@ -45,8 +45,12 @@ func (j *job) run() {
 		return
 	}
 	repeated := j.message.Deliveries > 1 || j.command.Metadata.Resent
-	j.landed = repeated || j.command.Metadata.Round > 1 || j.message.MayBeRepeat()
-	if j.landed || j.message.Inherited {
+	j.doubt = past{
+		redelivered: j.message.Deliveries > 1 || j.message.MayBeRepeat(),
+		resent:      j.command.Metadata.Resent,
+		round:       j.command.Metadata.Round,
+	}.doubt()
+	if bool(j.doubt) || j.message.Inherited {
 		switch answered, err := j.answered(repeated); {
 		case err != nil:
 			j.giveBack(0)
@@ -65,14 +69,23 @@ func (j *job) answered(repeated bool) (bool, error) {
 	for {
 		data, err := j.bus.Last(j.life, wire.StreamEvents, c.ResultSubject())
 		if err == nil {
-			r, err := wire.DecodeResult(wire.Subject{Tenant: c.TenantID, Name: c.EffectName, ID: c.CommandID}, data)
-			// A result with no round can't answer an operator's retry that has only just come.
-			return err == nil && r.Settles(c.Metadata.Round) && (r.Round > 0 || r.ResultType == wire.Succeeded || repeated || c.Metadata.Round == 1), nil
+			return answers(data, c, repeated), nil
 		}
 		if !j.mend(j.lane.open) {
 			return false, err
 		}
 	}
+}
+
+// answers reports whether a stored result makes it needless to run the command.
+func answers(result []byte, c *wire.Command, repeated bool) bool {
+	r, err := wire.DecodeResult(wire.Subject{Tenant: c.TenantID, Name: c.EffectName, ID: c.CommandID}, result)
+	if err != nil || !r.Settles(c.Metadata.Round) {
+		return false
+	}
+	// A failure that names no round may predate an operator's retry.
+	mayBeStale := r.Round == 0 && r.ResultType != wire.Succeeded && c.Metadata.Round != 1
+	return !mayBeStale || repeated
 }
 
 // mend waits after trouble with the broker, and makes lost streams again.
@@ -104,15 +117,19 @@ func (j *job) retry() {
 			j.finish(wire.Succeeded, payload, note)
 			return
 		}
-		j.last, j.landed = failure, j.landed || !failure.NotLanded
+		var next decision
+		j.last = failure
+		j.doubt, next = j.doubt.after(failure)
 		policy := j.policy(pass.route)
 		wait := max(backoff(policy, j.attempts), min(failure.After, RetryAfterMax))
 		switch deadline := j.command.Metadata.Deadline; {
-		case failure.Refused:
+		case next == acceptRefusal:
 			j.fail(wire.Failed, failure.Error())
 		case j.life.Err() != nil:
 			j.giveBack(0)
-		case failure.Final:
+		case next == stopTrying && failure.Rejected:
+			j.giveUp("an earlier attempt may have taken effect, and the last was rejected")
+		case next == stopTrying:
 			j.giveUp("")
 		case j.attempts >= policy.Attempts:
 			j.giveUp(fmt.Sprintf("gave up after attempt %d", j.attempts))
@@ -164,7 +181,10 @@ func backoff(policy abi.Retry, attempts int) time.Duration {
 func (j *job) attempt(pass permit) ([]byte, *Failure) {
 	j.attempts++
 	r, observer := pass.route, &j.options.Observer
-	attempt := &Attempt{Command: j.command, Number: j.attempts, Pattern: r.Pattern, Upstream: r.Upstream, Traceparent: j.command.Metadata.Traceparent}
+	attempt := &Attempt{
+		Command: j.command, Number: j.attempts, EarlierMayHaveLanded: bool(j.doubt),
+		Pattern: r.Pattern, Upstream: r.Upstream, Traceparent: j.command.Metadata.Traceparent,
+	}
 	timeout := cmp.Or(time.Duration(r.Timeout), TimeoutDefault)
 	// The step's deadline does not cut an attempt short: a late success must be
 	// heard, so that it can be undone.
@@ -216,10 +236,7 @@ func (j *job) giveUp(reason string) {
 	if j.last != nil {
 		reason += j.last.Error()
 	}
-	result := wire.Failed
-	if j.landed {
-		result = wire.TimedOut
-	}
+	result := j.doubt.result()
 	j.bus.Log.Warn("gave up on an effect", append(j.labels(), "result", result, "reason", reason)...)
 	j.fail(result, reason)
 }
