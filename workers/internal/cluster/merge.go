@@ -99,10 +99,22 @@ func (c *Cluster) DeadLetters(ctx context.Context, tenant string, cursor service
 
 // Counts implements [service.Service].
 func (c *Cluster) Counts(ctx context.Context) (service.Page[service.Count], error) {
+	return c.count(ctx, c.shards)
+}
+
+// CountsOf implements [service.TenantCounter].
+func (c *Cluster) CountsOf(ctx context.Context, tenant string) (service.Page[service.Count], error) {
+	return c.count(ctx, func() []shard {
+		pool, _ := c.poolOf(tenant)
+		return c.shardsOf(pool)
+	})
+}
+
+func (c *Cluster) count(ctx context.Context, shards func() []shard) (service.Page[service.Count], error) {
 	if err := c.state.sync(ctx); err != nil { // A pool that we have not heard of would go uncounted.
 		return service.Page[service.Count]{}, unavailable(err)
 	}
-	results, missing, err := gather(ctx, c.shards(), func(ctx context.Context, s shard) (*answer, error) {
+	results, missing, err := gather(ctx, shards(), func(ctx context.Context, s shard) (*answer, error) {
 		return c.route(ctx, gatherTime, &call{Op: opCounts, Shard: s}, s.lease)
 	})
 	var counts []service.Count
