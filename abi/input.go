@@ -59,6 +59,12 @@ type Event struct {
 	Result  Result          `json:"result,omitempty"`
 	// Reason says in words why a step failed or timed out.
 	Reason string `json:"reason,omitempty"`
+	// Subject is where a start or an event was published, without the tenant's
+	// prefix. It is empty for one that came by no trigger.
+	Subject string `json:"subject,omitempty"`
+	// Correlations are the paths, of the triggers that it matched, at which such an
+	// event names this instance. See [Trigger.Correlation].
+	Correlations []string `json:"correlations,omitempty"`
 }
 
 // DoneStep is the step that saga_compensate must undo.

@@ -75,7 +75,7 @@ func TestTheRulesTouchNothing(t *testing.T) {
 	// gotest is the shell that reads scenario files for go test; it decides nothing.
 	pure := func(path string) bool {
 		return strings.HasPrefix(path, "runtime/") && !strings.HasPrefix(path, "runtime/sagatest/gotest/") ||
-			slices.Contains([]string{"internal/rawjson", "internal/expression", "internal/yamlfile", "internal/terminal"}, filepath.Dir(path))
+			slices.Contains([]string{"internal/rawjson", "internal/expression", "internal/routing", "internal/yamlfile", "internal/terminal"}, filepath.Dir(path))
 	}
 	impure := []string{"os", "net", "syscall", "log", "crypto/rand", "math/rand", "io/ioutil"}
 	clock := []string{"Now", "Since", "Until", "Sleep", "After", "AfterFunc", "NewTimer", "NewTicker", "Tick", "Local"}

@@ -173,12 +173,13 @@ func (t *transition) expire() bool {
 }
 
 func (t *transition) held() Held {
-	return Held{Kind: t.input.Kind, Name: t.input.Name, Payload: t.input.Payload, EventID: t.input.EventID, At: t.input.Now}
+	input := &t.input
+	return Held{Kind: input.Kind, Name: input.Name, Payload: input.Payload, EventID: input.EventID, At: input.Now, Subject: input.Subject, Correlations: input.Correlations}
 }
 
 // inputOf rebuilds the input that an entry of the inbox came from.
 func (t *transition) inputOf(h Held) Input {
-	input := Input{Kind: h.Kind, Now: h.At, Name: h.Name, Payload: h.Payload, EventID: h.EventID}
+	input := Input{Kind: h.Kind, Now: h.At, Name: h.Name, Payload: h.Payload, EventID: h.EventID, Subject: h.Subject, Correlations: h.Correlations}
 	if h.Kind == InputResult {
 		s := t.in.Step(h.Name)
 		input.CommandID, input.Result, input.Payload, input.Reason = s.CommandID, s.Result, s.Output, s.Reason

@@ -94,6 +94,8 @@ func appendEvent(b []byte, e *abi.Event) []byte {
 	b = rawjson.AppendString(append(b, `,"name":`...), e.Name)
 	b = appendField(b, "result", string(e.Result))
 	b = appendField(b, "reason", e.Reason)
+	b = appendField(b, "subject", e.Subject)
+	b = appendList(b, "correlations", e.Correlations)
 	b = append(append(b, `,"payload":`...), rawjson.OrNull(e.Payload)...)
 	return append(b, "}}"...)
 }
@@ -120,4 +122,16 @@ func appendField(b []byte, key, value string) []byte {
 		return b
 	}
 	return rawjson.AppendString(append(append(append(b, `,"`...), key...), `":`...), value)
+}
+
+// appendList leaves an empty list out.
+func appendList(b []byte, key string, values []string) []byte {
+	if len(values) == 0 {
+		return b
+	}
+	b = append(append(append(b, `,"`...), key...), `":[`...)
+	for _, value := range values {
+		b = append(rawjson.AppendString(b, value), ',')
+	}
+	return append(b[:len(b)-1], ']')
 }

@@ -82,7 +82,10 @@ func (t *transition) indexOf(s *Step) int {
 
 func (t *transition) deliver(head Held) error {
 	input := t.inputOf(head)
-	event := abi.Event{Kind: abi.EventKind(head.Kind), Name: head.Name, Payload: input.Payload, Result: input.Result, Reason: input.Reason}
+	event := abi.Event{
+		Kind: abi.EventKind(head.Kind), Name: head.Name, Payload: input.Payload, Result: input.Result, Reason: input.Reason,
+		Subject: head.Subject, Correlations: head.Correlations,
+	}
 	if event.Result == abi.Unknown {
 		event.Result = abi.TimedOut
 	}

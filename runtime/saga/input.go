@@ -72,6 +72,9 @@ type Input struct {
 	Undone bool `json:"undone,omitzero" cbor:"16,keyasint,omitempty"`
 	// Skip makes a resume drop the event or timer that the program failed on.
 	Skip bool `json:"skip,omitzero" cbor:"17,keyasint,omitempty"`
+	// Subject and Correlations say how a start or an event came from a stream; see [abi.Event].
+	Subject      string   `json:"subject,omitempty" cbor:"18,keyasint,omitempty"`
+	Correlations []string `json:"correlations,omitempty" cbor:"19,keyasint,omitempty"`
 }
 
 // Transition is what one input did.

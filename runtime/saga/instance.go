@@ -104,6 +104,9 @@ type Held struct {
 	EventID string          `json:"event_id,omitempty" cbor:"4,keyasint,omitempty"`
 	Reason  string          `json:"reason,omitempty" cbor:"5,keyasint,omitempty"`
 	At      Time            `json:"at" cbor:"6,keyasint"`
+	// Subject and Correlations are the [Input]'s.
+	Subject      string   `json:"subject,omitempty" cbor:"7,keyasint,omitempty"`
+	Correlations []string `json:"correlations,omitempty" cbor:"8,keyasint,omitempty"`
 }
 
 // InFlight is the result of a step that has none yet.

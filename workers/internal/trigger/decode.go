@@ -16,13 +16,15 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/routing"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
-const correlationDefault = "metadata.correlation_id"
+// correlationEventID is the path of the event's own id.
+const correlationEventID = "event_id"
 
 // message is one delivery.
 type message struct {
@@ -69,15 +71,16 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 		return []task{{refusal: err}}
 	}
 	eventID := m.eventID(event)
+	input := saga.Input{Kind: saga.InputEvent, Name: event.EventType, Payload: event.Payload, EventID: eventID, Subject: strings.ToValidUTF8(subject, "\ufffd")}
 	var refusal error
 	for _, r := range routes {
 		if !matches(r.Subject, subject) || !r.wants(event.EventType, key.kind) {
 			continue
 		}
-		starts, path := r.Starts && !r.old, cmp.Or(r.Correlation, correlationDefault)
+		starts, path := r.Starts && !r.old, cmp.Or(r.Correlation, routing.CorrelationDefault)
 		id := m.correlate(event, path, subject)
 		if id == "" && starts {
-			id = eventID
+			id, path = eventID, correlationEventID
 		}
 		if err := abi.CheckID("the instance's id at "+path, id); err != nil {
 			if !r.old {
@@ -89,12 +92,17 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 		if at < 0 {
 			at, tasks = len(tasks), append(tasks, task{existing: true, request: service.Request{
 				Ref:    abi.Ref{Tenant: key.tenant, Name: key.saga, ID: id},
-				Input:  saga.Input{Kind: saga.InputEvent, Name: event.EventType, Payload: event.Payload, EventID: eventID},
+				Input:  input,
 				Source: service.FromStream, Traceparent: traceparent(event.Metadata), TraceID: ownTraceID(event.Metadata),
 			}})
 		}
-		if tasks[at].existing = tasks[at].existing && r.old; starts {
-			tasks[at].request.Input.Kind = saga.InputStart
+		tasks[at].existing = tasks[at].existing && r.old
+		reached := &tasks[at].request.Input
+		if !slices.Contains(reached.Correlations, path) {
+			reached.Correlations = append(reached.Correlations, path)
+		}
+		if starts {
+			reached.Kind = saga.InputStart
 		}
 	}
 	if len(tasks) == 0 && refusal != nil {
@@ -126,9 +134,9 @@ func digest(parts ...string) string {
 // correlate reads the instance's id; empty if the event has no text or number there.
 func (m *message) correlate(event *wire.Event, path, subject string) string {
 	switch first, rest, _ := strings.Cut(path, "."); {
-	case path == correlationDefault:
+	case path == routing.CorrelationDefault:
 		return event.Metadata.CorrelationID
-	case path == "event_id":
+	case path == correlationEventID:
 		return event.EventID
 	case first == "payload", first == "data":
 		return scalarAt(event.Payload, rest)

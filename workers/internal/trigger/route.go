@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/routing"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -59,26 +60,9 @@ func filters(key feedKey, routes []route) (subjects []string) {
 	return subjects
 }
 
-// overlap reports whether some subject matches both filters.
-func overlap(a, b string) bool { return compareTokens(a, b, true) }
+func overlap(a, b string) bool { return routing.Overlap(a, b) }
 
-// matches takes the subject literally, though a publisher may have put wildcards in it.
-func matches(filter, subject string) bool { return compareTokens(filter, subject, false) }
-
-func compareTokens(filter, other string, wild bool) bool {
-	for filter != "" && other != "" {
-		var x, y string
-		x, filter, _ = strings.Cut(filter, ".")
-		y, other, _ = strings.Cut(other, ".")
-		if x == ">" || wild && y == ">" {
-			return true
-		}
-		if x != y && x != "*" && (!wild || y != "*") {
-			return false
-		}
-	}
-	return filter == other
-}
+func matches(filter, subject string) bool { return routing.Matches(filter, subject) }
 
 // feedKey names one consumer. That of [service.AllTenants] only looks out for new tenants.
 type feedKey struct {
