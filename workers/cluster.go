@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/manifest"
@@ -66,6 +68,9 @@ func (n *node) openCluster(w *sagaWorker, observer engine.Observer) (err error) 
 	options := clusterOptions(n.first)
 	options.Bus, options.Programs, options.Observer, options.Log, options.Fail = n.bus, w.tenants, observer, n.log, n.fail
 	options.Store.Observe, options.Appended = n.metrics.Commit, n.metrics.Appended
+	options.EventsApplied = func(ctx context.Context, ref abi.Ref, before saga.Time) bool {
+		return !w.triggers.Reads(ref.Tenant, ref.Name) || w.cluster.EventsApplied(ctx, ref, before)
+	}
 	if w.cluster, err = cluster.Open(n.intake, options); err != nil {
 		return fmt.Errorf("join the cluster: %w", err)
 	}
@@ -114,8 +119,9 @@ func (n *node) joinCluster(w *sagaWorker) {
 			}
 			return err
 		},
-		Replay: n.replayHere,
-		Hold:   w.catalog.Hold,
+		Replay:        n.replayHere,
+		EventsApplied: w.eventsApplied,
+		Hold:          w.catalog.Hold,
 	})
 }
 

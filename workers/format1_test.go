@@ -110,7 +110,7 @@ func listStore(t *testing.T, s *store.Store) []byte {
 		check(t, err)
 		instances = append(instances, map[string]any{"record": record, "history": history.Items, "has the event ann": marked})
 	}
-	check(t, s.Timers(func(due store.Due) bool { timers = append(timers, due); return true }))
+	check(t, s.Timers(store.Due{}, func(due store.Due) bool { timers = append(timers, due); return true }))
 	shelf := map[string]string{}
 	for _, key := range must(s.Shelf().Keys(t.Context(), "")) {
 		shelf[key] = fmt.Sprintf("%x", sha256.Sum256(must(s.Shelf().Get(t.Context(), key))))

@@ -8,6 +8,7 @@ import (
 	"os"
 	"sync"
 
+	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/host"
 	"github.com/wasaga-runtime/wasaga/internal/program"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
@@ -152,16 +153,22 @@ func (n *node) loadAndOpen(ctx context.Context, w *sagaWorker) (plan *catalog.Pl
 }
 
 func (n *node) openEngine(w *sagaWorker) (err error) {
-	observer := engine.Observer{Transition: n.metrics.Transition, Resent: n.metrics.Resent}
+	observer := engine.Observer{Transition: n.metrics.Transition, Resent: n.metrics.Resent, TimerOverrun: n.metrics.TimerOverrun}
 	if n.tracer != nil {
 		observer.Span = n.tracer.Transition
 	}
 	if n.first.Cluster != nil {
 		return n.openCluster(w, observer)
 	}
-	w.engine, err = engine.New(engine.Options{Store: w.store, Programs: w.tenants, Conn: n.bus.Conn, Log: n.log, Policy: n.first.Policy(), Observer: observer})
+	w.engine, err = engine.New(engine.Options{
+		Store: w.store, Programs: w.tenants, Conn: n.bus.Conn, Log: n.log, Policy: n.first.Policy(), Observer: observer, EventsApplied: w.eventsApplied,
+	})
 	w.keeper, w.service, w.shelf, w.catalogShelf = w.engine, w.engine, w.store.Shelf(), w.store.Shelf()
 	return err
+}
+
+func (w *sagaWorker) eventsApplied(ctx context.Context, ref abi.Ref, before saga.Time) bool {
+	return w.triggers.Applied(ctx, ref, before.Std())
 }
 
 // configureSagas puts in force what a reload can change, once the plan is applied.

@@ -173,3 +173,18 @@ func (b *Bus) Last(ctx context.Context, stream, subject string) ([]byte, error) 
 	}
 	return append([]byte{}, answer.Message.Data...), nil
 }
+
+// NextStored gives when the first message after a sequence that matches the filter
+// was stored. The stream's leader answers, so no replica's lag can hide one.
+func (b *Bus) NextStored(ctx context.Context, stream, filter string, after uint64) (stored time.Time, found bool, err error) {
+	var answer struct {
+		Message struct {
+			Time time.Time `json:"time"`
+		} `json:"message"`
+	}
+	err = b.request(ctx, "STREAM.MSG.GET."+stream, map[string]any{"next_by_subj": filter, "seq": after + 1}, &answer)
+	if hasCode(err, jetstream.JSErrCodeMessageNotFound) {
+		return stored, false, nil
+	}
+	return answer.Message.Time, err == nil, err
+}

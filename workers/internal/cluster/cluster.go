@@ -24,6 +24,8 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/nats-io/nats.go"
 
+	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
@@ -48,6 +50,8 @@ type Options struct {
 	SnapshotBytes int64
 	Programs      service.Programs
 	Observer      engine.Observer
+	// EventsApplied is that of [engine.Options]; see [Cluster.EventsApplied].
+	EventsApplied func(context.Context, abi.Ref, saga.Time) bool
 	// Appended, if set, is told the size of each message that the log takes.
 	Appended func(bytes int)
 	Log      *slog.Logger
@@ -62,8 +66,9 @@ type Hooks struct {
 	Resign func()
 	// Refresh takes up what other nodes have written to the shelf.
 	Refresh func(context.Context) error
-	// Replay runs on the leading node.
-	Replay func(context.Context, service.Replay) (service.Replayed, error)
+	// Replay and EventsApplied run on the leading node.
+	Replay        func(context.Context, service.Replay) (service.Replayed, error)
+	EventsApplied func(context.Context, abi.Ref, saga.Time) bool
 	// Hold is the other end of [Catalog.HoldElsewhere].
 	Hold func([]service.VersionRef) (leased []service.VersionRef, release func())
 }

@@ -31,6 +31,7 @@ const (
 	opRefresh
 	opHold
 	opReplay
+	opEventsApplied
 )
 
 type call struct {
@@ -45,6 +46,7 @@ type call struct {
 	Letter   *service.DeadLetter  `cbor:"9,keyasint,omitempty"`
 	Versions []service.VersionRef `cbor:"10,keyasint,omitempty"`
 	Replay   []byte               `cbor:"11,keyasint,omitempty"` // As JSON, which keeps its time exact.
+	Before   saga.Time            `cbor:"12,keyasint,omitempty"`
 }
 
 type answer struct {
@@ -59,6 +61,7 @@ type answer struct {
 	Copies    []copyReport         `cbor:"9,keyasint,omitempty"`
 	Versions  []service.VersionRef `cbor:"10,keyasint,omitempty"`
 	Replayed  *service.Replayed    `cbor:"11,keyasint,omitempty"`
+	Applied   bool                 `cbor:"12,keyasint,omitempty"`
 }
 
 var errMoved = service.Errorf(service.Unavailable, "the partition is moving between nodes; send it again with the same id")
@@ -164,6 +167,9 @@ func (c *Cluster) performOnNode(ctx context.Context, r *call) (*answer, error) {
 		request.Tenant = r.Ref.Tenant
 		done, err := c.hooks.Replay(ctx, request)
 		return &answer{Replayed: &done}, err
+	case opEventsApplied:
+		a.Applied = c.leading() && c.hooks.EventsApplied(ctx, r.Ref, r.Before)
+		return a, nil
 	}
 	return nil, service.Errorf(service.Unavailable, "the node %q runs an earlier release that can't do this; finish the upgrade", c.options.Node)
 }

@@ -244,7 +244,8 @@ func (p *partition) adopt(epoch uint64) (o *owned, err error) {
 	if o.store, err = store.Adopt(db, options); err == nil {
 		o.engine, err = engine.New(engine.Options{
 			Store: o.store, Programs: housed{c, p.shard.Tenant}, Conn: c.conn, Peers: c, Log: c.logger, Policy: *c.policy.Load(), Observer: c.options.Observer,
-			Elsewhere: func(tenant string) store.TenantUsage { return c.usageBeside(o, tenant) },
+			Elsewhere:     func(tenant string) store.TenantUsage { return c.usageBeside(o, tenant) },
+			EventsApplied: c.options.EventsApplied,
 		})
 	}
 	if err != nil {

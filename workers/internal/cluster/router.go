@@ -168,3 +168,15 @@ func (c *Cluster) Replay(ctx context.Context, request service.Replay) (service.R
 	}
 	return *result.Replayed, nil
 }
+
+// EventsApplied asks the node that has the triggers, once. Without an answer it says no.
+func (c *Cluster) EventsApplied(ctx context.Context, ref abi.Ref, before saga.Time) bool {
+	leader, led := c.view.Load().holder(leadKey)
+	if !led {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, attemptWait)
+	defer cancel()
+	result, err := c.callPeer(ctx, leader, &call{Op: opEventsApplied, Ref: ref, Before: before})
+	return err == nil && result.Applied
+}

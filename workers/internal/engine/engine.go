@@ -38,6 +38,9 @@ type Options struct {
 	Observer Observer
 	// Elsewhere, if set, gives what a tenant has in other partitions, for its quotas.
 	Elsewhere func(tenant string) store.TenantUsage
+	// EventsApplied, if set, reports whether the triggers have applied every event
+	// for the instance that was stored before a time. Its timers wait for that.
+	EventsApplied func(ctx context.Context, ref abi.Ref, before saga.Time) bool
 }
 
 // Observer is told what the engine does. Any field may be nil; none may block.
@@ -49,6 +52,8 @@ type Observer struct {
 	Span func(parent string, ref abi.Ref, kind saga.InputKind) (traceparent string, end func(error))
 	// Resent is told of each command that the broker had lost.
 	Resent func(tenant, effect string)
+	// TimerOverrun is told of each timer that fired because it could be held no longer.
+	TimerOverrun func()
 }
 
 // Engine runs the sagas of one store.
@@ -59,6 +64,8 @@ type Engine struct {
 	log      *slog.Logger
 	observer Observer
 	policy   atomic.Pointer[Policy]
+
+	eventsApplied func(context.Context, abi.Ref, saga.Time) bool
 
 	locks     locks
 	waiters   waiters
@@ -78,6 +85,9 @@ func New(options Options) (*Engine, error) {
 	}
 	if e.peers == nil {
 		e.peers = e
+	}
+	if e.eventsApplied = options.EventsApplied; e.eventsApplied == nil {
+		e.eventsApplied = func(context.Context, abi.Ref, saga.Time) bool { return true }
 	}
 	e.admission.elsewhere = options.Elsewhere
 	e.SetPolicy(options.Policy)

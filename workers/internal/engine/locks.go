@@ -67,12 +67,18 @@ func (e *Engine) withRecord(ctx context.Context, n service.Number, do func(*stor
 	if err != nil || r == nil {
 		return err
 	}
-	release, err := e.locks.acquire(ctx, saga.Locate(r.Instance.Ref))
+	return e.withLatest(ctx, r, do)
+}
+
+// withLatest is [Engine.withRecord] for an instance that was read without its lock.
+func (e *Engine) withLatest(ctx context.Context, read *store.Record, do func(*store.Record) error) error {
+	release, err := e.locks.acquire(ctx, saga.Locate(read.Instance.Ref))
 	if err != nil {
 		return err
 	}
 	defer release()
-	if r, err = e.store.Read(n); err != nil || r == nil {
+	r, err := e.store.Read(read.Number)
+	if err != nil || r == nil {
 		return err
 	}
 	return do(r)

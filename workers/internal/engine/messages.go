@@ -146,6 +146,9 @@ func (r *relay) tell(ctx context.Context, row store.Row) error {
 			return service.Errorf(service.Busy, "the child must start before it is cancelled")
 		}
 	}
+	if request.Input.Kind == saga.InputResult {
+		request.Stored = row.At
+	}
 	var err error
 	parent := request.Input.Parent
 	if parent != nil && parent.Depth > abi.ChildDepthMax {

@@ -10,8 +10,9 @@ const (
 	RequestsDefault       = 4096    // Each holds a goroutine and its payload until its commit.
 	OwedStepsDefault      = 100_000 // The broker keeps a subject in memory for each.
 	RetentionDefault      = 30 * 24 * time.Hour
-	HistoryEntriesDefault = 10_000    // Room for a saga of the most steps, and its rollback.
-	HistoryBytesDefault   = 256 << 20 // Every entry holds a state, which may be large.
+	HistoryEntriesDefault = 10_000           // Room for a saga of the most steps, and its rollback.
+	HistoryBytesDefault   = 256 << 20        // Every entry holds a state, which may be large.
+	TimerHoldDefault      = 15 * time.Minute // Outlasts a restart of the broker, and a backlog of millions.
 )
 
 // Policy is what an operator can change while the engine runs. A zero field
@@ -21,6 +22,8 @@ type Policy struct {
 	Quota     Quota
 	Quotas    map[string]Quota
 	Retention Retention
+	// TimerHold is the longest that a timer which is due waits for earlier events and results.
+	TimerHold time.Duration
 }
 
 // Quota bounds one tenant. Past it, new work is turned down as busy; work that
@@ -54,6 +57,7 @@ func (e *Engine) SetPolicy(p Policy) {
 	r.Ended, r.Dedupe = cmp.Or(r.Ended, RetentionDefault), cmp.Or(r.Dedupe, RetentionDefault)
 	r.History = cmp.Or(r.History, r.Ended)
 	r.HistoryEntries, r.HistoryBytes = cmp.Or(r.HistoryEntries, HistoryEntriesDefault), cmp.Or(r.HistoryBytes, HistoryBytesDefault)
+	p.TimerHold = cmp.Or(p.TimerHold, TimerHoldDefault)
 	e.policy.Store(&p)
 }
 

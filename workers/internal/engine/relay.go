@@ -46,11 +46,14 @@ type relay struct {
 
 	// These are set when a first try failed, or may have.
 	stepsBehind, messagesBehind atomic.Bool
+	// newestSent is the latest SentAt of a step that may have reached the broker.
+	newestSent atomic.Int64
 }
 
 // outgoing is a command, or else a row.
 type outgoing struct {
 	command *wire.Command
+	sentAt  saga.Time
 	row     store.Row
 	bytes   int64
 }
@@ -63,6 +66,7 @@ func newRelay(e *Engine, conn *nats.Conn) (*relay, error) {
 	}
 	r.stepsBehind.Store(true)
 	r.messagesBehind.Store(true)
+	r.noteSent(now()) // An earlier process may have sent any step so far.
 	return r, err
 }
 
@@ -103,7 +107,7 @@ func (e *Engine) Flush(ctx context.Context) error {
 func (r *relay) dispatch(change *store.Change, steps []int, traceparent string) {
 	in := change.Record.Instance
 	for _, i := range steps {
-		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(&change.Record, s, traceparent), bytes: int64(len(s.Payload))}) {
+		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(&change.Record, s, traceparent), sentAt: s.SentAt, bytes: int64(len(s.Payload))}) {
 			r.stepsBehind.Store(true)
 		}
 	}
@@ -141,7 +145,7 @@ func (r *relay) send(ctx context.Context) {
 			return
 		case o := <-r.queue:
 			if o.command != nil {
-				r.sendCommand(o.command)
+				r.sendCommand(o.command, o.sentAt)
 			} else {
 				r.deliver(ctx, o.row, false)
 			}
@@ -153,13 +157,28 @@ func (r *relay) send(ctx context.Context) {
 
 // sendCommand asks for no acknowledgement. One would prove nothing, as the broker
 // acknowledges before it syncs, and the step stays owed until its result anyway.
-func (r *relay) sendCommand(command *wire.Command) {
+func (r *relay) sendCommand(command *wire.Command, sentAt saga.Time) {
 	fault.Point("before publish command")
-	if !r.conn.IsConnected() || r.conn.PublishMsg(commandMessage(command)) != nil {
+	if !r.conn.IsConnected() {
+		r.stepsBehind.Store(true)
+		return
+	}
+	if r.noteSent(sentAt); r.conn.PublishMsg(commandMessage(command)) != nil {
 		r.stepsBehind.Store(true)
 	} else if fault.Enabled && r.conn.FlushTimeout(brokerTimeout) == nil {
 		fault.Point("after publish command")
 	}
+}
+
+func (r *relay) noteSent(at saga.Time) {
+	for newest := r.newestSent.Load(); int64(at) > newest && !r.newestSent.CompareAndSwap(newest, int64(at)); {
+		newest = r.newestSent.Load()
+	}
+}
+
+// neverSent reports whether the step began during an outage that still lasts, so that it can have no result.
+func (r *relay) neverSent(s *saga.Step) bool {
+	return !r.conn.IsConnected() && s.Round == 1 && int64(s.SentAt) > r.newestSent.Load()
 }
 
 func commandMessage(command *wire.Command) *nats.Msg {
@@ -183,7 +202,7 @@ func commandOf(r *store.Record, s *saga.Step, traceparent string) *wire.Command 
 }
 
 // ResultRequest turns a result's envelope into a request.
-func ResultRequest(result *wire.Result) service.Request {
+func ResultRequest(result *wire.Result, stored saga.Time) service.Request {
 	input := saga.Input{
 		Kind: saga.InputResult, CommandID: result.CommandID, Result: abi.Unknown,
 		Payload: result.Payload, Reason: result.Reason, Attempts: result.Attempts, Round: result.Round,
@@ -194,5 +213,5 @@ func ResultRequest(result *wire.Result) service.Request {
 	case wire.Failed:
 		input.Result = abi.Failed
 	}
-	return service.Request{Ref: abi.Ref{Tenant: result.TenantID}, Input: input, Source: service.FromRuntime, Traceparent: result.Traceparent}
+	return service.Request{Ref: abi.Ref{Tenant: result.TenantID}, Input: input, Source: service.FromRuntime, Traceparent: result.Traceparent, Stored: stored}
 }

@@ -49,6 +49,10 @@ workflows:
     steps: [{name: child, saga: nowhere, input: {}}]
   endless:
     steps: [{name: child, saga: endless, input: {}}]
+  impatient:
+    steps: [{name: child, saga: instant, input: {}, timeout: 3s, read_only: true}]
+  offer:
+    steps: [{wait: go, timeout: 1ms}]
   picky:
     condition: payload.ok
     steps: [{publish: Done, input: {}}]

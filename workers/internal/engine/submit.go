@@ -25,6 +25,23 @@ func (e *Engine) Submit(ctx context.Context, request service.Request) (service.R
 	if err := checkInput(&request.Input); err != nil {
 		return service.Receipt{}, service.Errorf(service.Invalid, "%v", err)
 	}
+	if request.Source == service.FromCaller && request.Input.Kind == saga.InputEvent && !request.DryRun {
+		request.Stored = now()
+	}
+	receipt, err := e.submit(ctx, at, request)
+	timer, late := errors.AsType[timerFirst](err)
+	if !late {
+		return receipt, err
+	}
+	// A caller's event has no other place to wait, so it goes ahead of a timer that is held.
+	if _, held := e.wake(ctx, timer.number, min(request.Stored, now())); held && request.Source != service.FromCaller {
+		return service.Receipt{}, service.Errorf(service.Busy, "a timer that was due before this input has yet to fire")
+	}
+	request.Stored = 0
+	return e.submit(ctx, at, request)
+}
+
+func (e *Engine) submit(ctx context.Context, at saga.Locator, request service.Request) (service.Receipt, error) {
 	release, err := e.locks.acquire(ctx, at)
 	if err != nil {
 		return service.Receipt{}, err
@@ -60,6 +77,9 @@ func (e *Engine) submitLocked(ctx context.Context, at saga.Locator, request *ser
 	r, seen, err := e.find(at, request)
 	if err != nil {
 		return service.Receipt{}, err
+	}
+	if !seen && comesAfterTimer(request, r) {
+		return service.Receipt{}, timerFirst{r.Number}
 	}
 	program := &lazyProgram{ctx: ctx, engine: e, ref: request.Ref, version: r.Instance.Version}
 	defer program.release()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
@@ -175,20 +176,32 @@ func (s *sweep) check(ctx context.Context, row store.Row, r *store.Record) error
 		return err
 	}
 	if answer != nil {
-		on, _ := wire.ParseSubject(answer.Subject)
-		result, err := wire.DecodeResult(on, answer.Data)
-		stale := step.Round > 1 && answer.Time.Before(step.SentAt.Std())
-		if err != nil && !stale {
+		switch request, unreadable := readAnswer(answer, step); {
+		case unreadable:
 			return nil // It is in the dead letters. Running the step again would only add another.
-		}
-		if err == nil && result.Settles(step.Round) && (result.ResultType == wire.Succeeded || result.Round != 0 || !stale) {
-			return s.submitResult(ctx, ResultRequest(result)) // Its consumer may have been reset past it.
+		case request != nil:
+			return s.submitResult(ctx, *request) // Its consumer may have been reset past it.
 		}
 	}
 	if waiting {
 		return nil
 	}
 	return s.resend(ctx, row, command)
+}
+
+// readAnswer gives the result in a message on the step's subject; nil if it answers an earlier round.
+func readAnswer(answer *jetstream.RawStreamMsg, step *saga.Step) (request *service.Request, unreadable bool) {
+	on, _ := wire.ParseSubject(answer.Subject)
+	result, err := wire.DecodeResult(on, answer.Data)
+	predatesRetry := step.Round > 1 && answer.Time.Before(step.SentAt.Std())
+	if err != nil {
+		return nil, !predatesRetry
+	}
+	mayBeStale := predatesRetry && result.Round == 0 && result.ResultType != wire.Succeeded
+	if mayBeStale || !result.Settles(step.Round) {
+		return nil, false
+	}
+	return new(ResultRequest(result, saga.At(answer.Time))), false
 }
 
 // unsendable is the result of a command that is too large to send again. It is a
@@ -218,7 +231,9 @@ func (s *sweep) resend(ctx context.Context, row store.Row, command *wire.Command
 	owed := false
 	err := s.withRecord(ctx, row.Number(), func(r *store.Record) error {
 		step := &r.Instance.Steps[row.Step()]
-		owed = r.Instance.Owes(step) && step.Round == command.Metadata.Round
+		if owed = r.Instance.Owes(step) && step.Round == command.Metadata.Round; owed {
+			s.noteSent(step.SentAt)
+		}
 		return nil
 	})
 	if err != nil || !owed {
@@ -230,7 +245,7 @@ func (s *sweep) resend(ctx context.Context, row store.Row, command *wire.Command
 	command.Metadata.Resent = true
 	ack, err := s.js.PublishMsg(ctx, commandMessage(command), jetstream.WithRetryAttempts(0))
 	if bus.TooLarge(err) {
-		return s.submitResult(ctx, ResultRequest(s.unsendable(*command)))
+		return s.submitResult(ctx, ResultRequest(s.unsendable(*command), 0))
 	}
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == duplicateInProcess {
 		return nil

@@ -19,8 +19,10 @@ const (
 	timersAtOnce = 256
 	// timerPoll bounds how late a timer fires after the wall clock steps forward.
 	timerPoll = 250 * time.Millisecond
-	// timerRetry keeps an instance whose wake fails from blocking those behind it.
-	timerRetry = 2 * time.Second
+	// Timers that were held are tried again after a rest that grows with their number.
+	heldRestEach = 100 * time.Microsecond
+	heldRestMin  = 10 * time.Millisecond
+	heldRestMax  = 30 * time.Second
 	// Behind a backlog, this many tenants at a time each fire this many timers more.
 	overdueTenantsAtOnce = 32
 	overdueTimersAtOnce  = 64
@@ -32,38 +34,62 @@ type timers struct {
 	next   atomic.Int64
 	poke   chan struct{}
 	firing sync.Map // service.Number → nothing
+	// held counts the wakes that found a timer held, since the loop last looked.
+	held       atomic.Int64
+	holdLogged atomic.Int64
+	since      saga.Time
 }
 
-func (t *timers) init() { t.poke = make(chan struct{}, 1) }
+func (t *timers) init() { t.poke, t.since = make(chan struct{}, 1), now() }
 
 // consider wakes the loop if due comes before its next look.
 func (t *timers) consider(due saga.Time) {
 	if due != 0 && int64(due) < t.next.Load() {
-		select {
-		case t.poke <- struct{}{}:
-		default:
-		}
+		t.wakeLoop()
 	}
 }
 
+func (t *timers) wakeLoop() {
+	select {
+	case t.poke <- struct{}{}:
+	default:
+	}
+}
+
+// runTimers goes over the timers that are due, again and again. While some are
+// held, it resumes behind them and returns to the first only after a rest.
 func (e *Engine) runTimers(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	slots := make(chan struct{}, timersAtOnce)
+	var last store.Due
+	var restUntil time.Time
 	for ctx.Err() == nil {
-		due, next := e.dueTimers()
-		for _, n := range due {
-			slots <- struct{}{}
-			if !e.fire(ctx, n, &running, func() { <-slots }) {
-				<-slots
+		if time.Now().After(restUntil) {
+			if held := e.timers.held.Swap(0); held > 0 && restUntil.IsZero() {
+				restUntil = time.Now().Add(min(max(time.Duration(held)*heldRestEach, heldRestMin), heldRestMax))
+			} else {
+				last, restUntil = store.Due{}, time.Time{}
 			}
 		}
-		if len(due) == 0 {
-			select {
-			case <-ctx.Done():
-			case <-e.timers.poke:
-			case <-time.After(min(next.Std().Sub(fault.Now()), timerPoll)):
+		by := now()
+		due, next := e.dueTimers(last, by)
+		for ; len(due) > 0 && ctx.Err() == nil; due, next = e.dueTimers(last, by) {
+			for _, last = range due {
+				slots <- struct{}{}
+				if !e.fire(ctx, last.Number, &running, func() { <-slots }) {
+					<-slots
+				}
 			}
+		}
+		wait := min(next.Std().Sub(fault.Now()), timerPoll)
+		if !restUntil.IsZero() {
+			wait = min(wait, time.Until(restUntil))
+		}
+		select {
+		case <-ctx.Done():
+		case <-e.timers.poke:
+		case <-time.After(wait):
 		}
 	}
 }
@@ -74,9 +100,12 @@ func (e *Engine) fire(ctx context.Context, n service.Number, running *sync.WaitG
 		return false
 	}
 	running.Go(func() {
-		again := e.wake(ctx, n)
+		again, held := e.wake(ctx, n, now())
 		e.timers.firing.Delete(n)
 		done()
+		if held && e.timers.held.Add(1) == 1 {
+			e.timers.wakeLoop()
+		}
 		e.timers.consider(again)
 	})
 	return true
@@ -114,7 +143,7 @@ func (e *Engine) runOverdueTimers(ctx context.Context) {
 // overdueTimers lists each tenant's earliest instances that were due by a time and are not yet firing.
 func (e *Engine) overdueTimers(by saga.Time) map[string][]service.Number {
 	shares := map[string][]service.Number{}
-	_ = e.store.Timers(func(row store.Due) bool { // The main loop reports a failure.
+	_ = e.store.Timers(store.Due{}, func(row store.Due) bool { // The main loop reports a failure.
 		if row.At <= by && len(shares[row.Tenant]) < overdueTimersAtOnce {
 			if _, firing := e.timers.firing.Load(row.Number); !firing {
 				shares[row.Tenant] = append(shares[row.Tenant], row.Number)
@@ -125,18 +154,17 @@ func (e *Engine) overdueTimers(by saga.Time) map[string][]service.Number {
 	return shares
 }
 
-// dueTimers lists instances that are due and not yet firing, and when to look again.
-func (e *Engine) dueTimers() (due []service.Number, next saga.Time) {
-	at := now()
-	next = at.Add(abi.Duration(timerPoll))
+// dueTimers lists the rows after one that were due by a time and are not yet firing, and when to look again.
+func (e *Engine) dueTimers(after store.Due, by saga.Time) (due []store.Due, next saga.Time) {
+	next = now().Add(abi.Duration(timerPoll))
 	e.timers.next.Store(int64(next)) // Before the read, so that no commit falls between.
-	err := e.store.Timers(func(row store.Due) bool {
-		if row.At > at {
+	err := e.store.Timers(after, func(row store.Due) bool {
+		if row.At > by {
 			next = min(next, row.At)
 			return false
 		}
 		if _, firing := e.timers.firing.Load(row.Number); !firing {
-			due = append(due, row.Number)
+			due = append(due, row)
 		}
 		return len(due) < timersAtOnce
 	})
@@ -144,34 +172,4 @@ func (e *Engine) dueTimers() (due []service.Number, next saga.Time) {
 		e.log.Error("could not read the timers", "error", err)
 	}
 	return due, next
-}
-
-// wake applies the earliest input that time has brought an instance, and returns
-// when its next is due.
-func (e *Engine) wake(ctx context.Context, n service.Number) (again saga.Time) {
-	err := e.withRecord(ctx, n, func(r *store.Record) error {
-		if again = r.Wake; r.Wake == 0 || r.Wake > now() {
-			return nil
-		}
-		input, _ := r.Instance.NextWake()
-		request := service.Request{Ref: r.Instance.Ref, Input: input, Source: service.FromRuntime}
-		program := &lazyProgram{ctx: ctx, engine: e, ref: request.Ref, version: r.Instance.Version}
-		defer program.release()
-		receipt, err := e.transition(&request, r, program)
-		if err == nil {
-			again = nextWake(receipt.Instance)
-			return nil
-		}
-		if ctx.Err() != nil {
-			return err
-		}
-		e.log.Error("a timer could not fire and will be tried again", "tenant", request.Ref.Tenant, "saga", request.Ref.Name, "id", request.Ref.ID, "error", err)
-		postponed := e.store.Change(r)
-		postponed.Record.Wake = now().Add(abi.Duration(timerRetry))
-		return postponed.Commit()
-	})
-	if err != nil {
-		sleep.For(ctx, timerPoll) // The instance is swamped, or the store is failing: do not spin.
-	}
-	return again
 }

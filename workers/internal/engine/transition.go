@@ -145,20 +145,23 @@ func familyRequests(before saga.Status, t *saga.Transition, traceparent string) 
 	tell := func(ref abi.Ref, input saga.Input) {
 		requests = append(requests, service.Request{Ref: ref, Input: input, Source: service.FromRuntime, Traceparent: traceparent})
 	}
-	child := func(s *saga.Step) abi.Ref { return abi.Ref{Tenant: in.Ref.Tenant, Name: s.Saga, ID: s.CommandID} }
 	for _, i := range t.Send {
 		if s := &in.Steps[i]; s.Kind == abi.KindSaga {
 			depth := cmp.Or(in.Parent, &saga.Parent{}).Depth + 1
-			tell(child(s), saga.Input{Kind: saga.InputStart, Payload: s.Payload, Parent: &saga.Parent{Ref: in.Ref, CommandID: s.CommandID, Depth: depth}})
+			tell(childRef(in, s), saga.Input{Kind: saga.InputStart, Payload: s.Payload, Parent: &saga.Parent{Ref: in.Ref, CommandID: s.CommandID, Depth: depth}})
 		}
 	}
 	for _, i := range t.CancelChildren {
-		tell(child(&in.Steps[i]), saga.Input{Kind: saga.InputCancel, Actor: "its parent"})
+		tell(childRef(in, &in.Steps[i]), saga.Input{Kind: saga.InputCancel, Actor: "its parent"})
 	}
 	if result, ok := in.ParentResult(); ok && before != in.Status {
 		tell(in.Parent.Ref, result)
 	}
 	return requests
+}
+
+func childRef(parent *saga.Instance, s *saga.Step) abi.Ref {
+	return abi.Ref{Tenant: parent.Ref.Tenant, Name: s.Saga, ID: s.CommandID}
 }
 
 func (e *Engine) logTransition(before saga.Status, t *saga.Transition, entry *saga.Entry, trace string) {

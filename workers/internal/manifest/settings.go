@@ -116,6 +116,7 @@ func (m *Manifest) Policy() engine.Policy {
 		Ended: time.Duration(r.Ended), History: time.Duration(r.History), Dedupe: cmp.Or(time.Duration(r.Dedupe), engine.RetentionDefault),
 		HistoryEntries: int(r.HistoryEntries), HistoryBytes: int64(r.HistorySize),
 	}}
+	policy.TimerHold = time.Duration(m.Limits.TimerHold)
 	for name, t := range m.Tenants {
 		policy.Quotas[name] = quota(t.Quotas)
 	}

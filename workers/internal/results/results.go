@@ -109,7 +109,10 @@ func (c *Consumers) Close() {
 
 func (c *Consumers) enqueue(message *bus.Message) {
 	on, _ := wire.ParseSubject(message.Subject)
-	at, _ := saga.LocateCommand(on.ID) // What has no locator shares the queue at zero.
+	at, located := saga.LocateCommand(on.ID)
+	if !located { // It has no order to keep. In one queue, each would take a commit of its own.
+		at = saga.Locator(message.Sequence)
+	}
 	c.queuesMu.Lock()
 	c.queues[at] = append(c.queues[at], message)
 	queued := len(c.queues[at])
@@ -192,7 +195,7 @@ func (c *Consumers) apply(ctx context.Context, message *bus.Message) error {
 		letter.Reason, letter.Message = err.Error(), string(message.Data)
 		return bury()
 	}
-	request := engine.ResultRequest(result)
+	request := engine.ResultRequest(result, saga.At(message.Stored))
 	if _, err = c.sagas.Submit(ctx, request); !service.Permanent(err) {
 		return err
 	}

@@ -82,6 +82,8 @@ type Request struct {
 	Letter Number `json:"-" cbor:"8,keyasint,omitempty"`
 	// TraceID, on a start, is a publisher's own, which the instance passes on as it was written.
 	TraceID string `json:"-" cbor:"9,keyasint,omitempty"`
+	// Stored, if set, is when the broker stored the input. Timers that were due by then fire first.
+	Stored saga.Time `json:"-" cbor:"10,keyasint,omitempty"`
 }
 
 // Receipt is the outcome of a request.

@@ -123,10 +123,10 @@ type Due struct {
 	Tenant string
 }
 
-// Timers visits the timers, earliest first, until visit returns false.
-func (s *Store) Timers(visit func(Due) bool) error {
+// Timers visits the timers that follow a row, earliest first, until visit returns false.
+func (s *Store) Timers(from Due, visit func(Due) bool) error {
 	return s.db.View(func(tx *kv.Tx) error {
-		tx.Scan(tableTimers, nil, nil, func(key, tenant []byte) bool {
+		tx.Scan(tableTimers, nil, after(timerKey(from.At, from.Number)), func(key, tenant []byte) bool {
 			return visit(Due{firstTime(key), lastNumber(key), string(tenant)})
 		})
 		return nil

@@ -22,10 +22,11 @@ type Metrics struct {
 	Handler http.Handler
 	series  series
 
-	sagas   *bounded[*sagaMetrics]
-	effects *bounded[prometheus.ObserverVec]
-	resent  prometheus.Counter
-	reloads *prometheus.CounterVec
+	sagas    *bounded[*sagaMetrics]
+	effects  *bounded[prometheus.ObserverVec]
+	resent   prometheus.Counter
+	overruns prometheus.Counter
+	reloads  *prometheus.CounterVec
 
 	transitionTime, sagaTime, callFuel    prometheus.Histogram
 	commitTime, commitWrites, commitBytes prometheus.Histogram
@@ -52,6 +53,7 @@ func NewMetrics(state func(context.Context) State) *Metrics {
 		Handler:        promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesMax}),
 		series:         series{tenants: map[string]*ring{}},
 		resent:         counter("wasaga_commands_resent_total", "Commands sent again because the broker had lost them.").WithLabelValues(),
+		overruns:       counter("wasaga_timers_overrun_total", "Timers that fired after limits.timer_hold, though earlier inputs may be unapplied.").WithLabelValues(),
 		reloads:        counter("wasaga_reloads_total", "Rereadings of the manifest.", "outcome"),
 		transitionTime: histogram("wasaga_transition_seconds", "Time to apply and commit one input.", 0.000_25, 2, 16),
 		sagaTime:       histogram("wasaga_saga_seconds", "Time from an instance's start to its end.", 0.002, 3, 19),
@@ -129,6 +131,9 @@ func (m *Metrics) Appended(bytes int) { m.appendBytes.Observe(float64(bytes)) }
 
 // Resent is the engine's observer of that name.
 func (m *Metrics) Resent(_, _ string) { m.resent.Inc() }
+
+// TimerOverrun is the engine's observer of that name.
+func (m *Metrics) TimerOverrun() { m.overruns.Inc() }
 
 // Attempt counts one attempt at an effect.
 func (m *Metrics) Attempt(attempt *executor.Attempt, outcome executor.Outcome, took time.Duration) {

@@ -46,6 +46,7 @@ type feed struct {
 	subjects []string
 	routes   atomic.Pointer[[]route]
 	trouble  atomic.Pointer[error]
+	session  atomic.Pointer[session] // Nil unless it is reading.
 	stop     func()
 }
 
@@ -92,6 +93,10 @@ type session struct {
 	window     *window
 	received   atomic.Uint64
 	scouted    map[string]bool
+
+	overtaken atomic.Pointer[passProgress] // Of the latest pass.
+	probing   sync.Mutex
+	nextProbe time.Time
 }
 
 // read always ends with an error.
@@ -110,12 +115,14 @@ func (f *feed) read(ctx context.Context) error {
 	defer context.AfterFunc(ctx, messages.Stop)()
 	defer messages.Stop()
 	f.trouble.Store(nil)
+	f.session.Store(s)
 	var watching sync.WaitGroup
 	watching.Go(func() { cancel(s.watch(ctx)) })
 	if !f.key.scouts() {
 		watching.Go(func() { s.overtake(ctx) })
 	}
 	cancel(s.take(ctx, messages))
+	f.session.Store(nil)
 	watching.Wait()
 	s.window.lanesRunning.Wait()
 	last, done := context.WithTimeout(context.WithoutCancel(ctx), saveWait)
@@ -162,7 +169,7 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 	if s.consumer, err = replaceConsumer(ctx, s.stream, config); err != nil {
 		return nil, fmt.Errorf("make the consumer %s: %w", config.Durable, err)
 	}
-	s.created, s.born, s.window = info.Created.UnixNano(), s.consumer.CachedInfo().Created, newWindow(f, at)
+	s.created, s.born, s.window = info.Created.UnixNano(), s.consumer.CachedInfo().Created, newWindow(f, at, s.consumer.CachedInfo())
 	// The stream may have been replaced since it was looked at.
 	if info, err = s.stream.Info(ctx); err == nil && info.Created.UnixNano() != s.created {
 		err = errRestart

@@ -8,6 +8,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
@@ -40,6 +42,7 @@ func (s *session) overtake(ctx context.Context) {
 // checkpoint. Like the window, it gives an instance its events in order and with
 // no gap, so whichever of the two is second finds a repeat.
 func (s *session) pass(ctx context.Context, from uint64) error {
+	began := fault.Now()
 	stream, err := s.feed.stream(ctx, s.key)
 	if err != nil {
 		return err
@@ -55,7 +58,8 @@ func (s *session) pass(ctx context.Context, from uint64) error {
 	if info, err := stream.Info(ctx); err != nil || info.Created.UnixNano() != s.created {
 		return err // The session ends too.
 	}
-	routes, skipped := *s.routes.Load(), &skipSet{seed: maphash.MakeSeed()}
+	routes, progress := *s.routes.Load(), &passProgress{skipped: &skipSet{seed: maphash.MakeSeed()}}
+	s.overtaken.Store(progress)
 	// What arrives meanwhile is read too, up to a window's worth, as the next pass would first read the backlog again.
 	pending := consumer.CachedInfo().NumPending
 	for read, most := uint64(0), pending+heldMax; pending > 0 && read < most; {
@@ -71,15 +75,20 @@ func (s *session) pass(ctx context.Context, from uint64) error {
 				return err // There may be a gap.
 			}
 			pending = about.NumPending
+			progress.reach(about.Timestamp)
 			for _, t := range newMessage(delivery, about).tasks(s.key, routes) {
-				if id := t.request.Ref.ID; t.refusal == nil && !skipped.has(id) && !s.advance(ctx, t.request) {
-					skipped.add(id)
+				t.request.Stored = saga.At(about.Timestamp)
+				if id := t.request.Ref.ID; t.refusal == nil && !progress.skipped.has(id) && !s.advance(ctx, t.request) {
+					progress.skip(id)
 				}
 			}
 		}
 		if read == before {
 			return batch.Error()
 		}
+	}
+	if pending == 0 {
+		progress.reach(began)
 	}
 	return nil
 }

@@ -69,7 +69,7 @@ func (w *window) attempt(ctx context.Context, j job, waited time.Duration) error
 		}
 	}
 	request, checkpoint := j.request, w.feed.key.checkpoint(w.floorAfter(j))
-	request.Checkpoint = &checkpoint
+	request.Checkpoint, request.Stored = &checkpoint, saga.At(j.stored)
 	_, err := sagas.Submit(ctx, request)
 	switch {
 	case err == nil || ctx.Err() != nil:

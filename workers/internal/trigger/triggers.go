@@ -51,8 +51,8 @@ type Triggers struct {
 	mu      sync.Mutex
 	running bool
 	feeds   map[feedKey]*feed
-	// shown is a copy of feeds for probes, which must not wait for a Sync.
-	shown atomic.Pointer[[]*feed]
+	// shown is a copy of feeds for probes and timers, which must not wait for a Sync.
+	shown atomic.Pointer[map[feedKey]*feed]
 }
 
 // New makes triggers that are stopped.
@@ -62,10 +62,7 @@ func New(options Options) *Triggers {
 	return t
 }
 
-func (t *Triggers) show() {
-	feeds := slices.Collect(maps.Values(t.feeds))
-	t.shown.Store(&feeds)
-}
+func (t *Triggers) show() { t.shown.Store(new(maps.Clone(t.feeds))) }
 
 // Start begins to read; see [Triggers.Sync].
 func (t *Triggers) Start(ctx context.Context) error {

@@ -35,6 +35,9 @@ type window struct {
 	held  list.List // Of *held, in the stream's order.
 	bytes int
 	lanes map[string][]job // By instance id. The first job of each is running.
+	// The feed has no unread message up to readSequence, nor any stored before readUntil.
+	readSequence uint64
+	readUntil    time.Time
 }
 
 type held struct {
@@ -52,8 +55,34 @@ type job struct {
 	*held
 }
 
-func newWindow(f *feed, at position) *window {
-	return &window{feed: f, saved: at, last: at, lanes: map[string][]job{}, submits: make(chan struct{}, submitsMax), freed: make(chan struct{}, 1)}
+func newWindow(f *feed, at position, consumer *jetstream.ConsumerInfo) *window {
+	return &window{
+		feed: f, saved: at, last: at, readSequence: consumer.Delivered.Stream,
+		lanes: map[string][]job{}, submits: make(chan struct{}, submitsMax), freed: make(chan struct{}, 1),
+	}
+}
+
+func (w *window) progress() (sequence uint64, until time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.readSequence, w.readUntil
+}
+
+// noneBefore notes that no message after a sequence was stored before a time.
+func (w *window) noneBefore(after uint64, until time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.readSequence == after {
+		w.readUntil = until
+	}
+}
+
+// holdsEarlier reports whether the instance has an unsettled message that was stored before a time.
+func (w *window) holdsEarlier(id string, before time.Time) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	lane := w.lanes[id]
+	return len(lane) > 0 && lane[0].stored.Before(before)
 }
 
 // floor is the low-water mark: every message up to it is committed.
@@ -83,7 +112,7 @@ func (w *window) skipTo(at position) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if at.created != w.last.created || at.sequence > w.last.sequence {
-		w.last = at
+		w.last, w.readSequence = at, max(w.readSequence, at.sequence)
 	}
 }
 
@@ -124,6 +153,7 @@ func (w *window) add(ctx context.Context, m *message, delivery jetstream.Msg, at
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	before := w.last
+	w.readSequence, w.readUntil = m.sequence, m.stored
 	if w.last = at; len(tasks) == 0 {
 		_ = delivery.Ack() // The checkpoint, not the acknowledgement, says what is read again.
 		return
@@ -131,7 +161,11 @@ func (w *window) add(ctx context.Context, m *message, delivery jetstream.Msg, at
 	h := &held{message: m, delivery: delivery, before: before, taken: time.Now(), open: len(tasks)}
 	h.element, w.bytes = w.held.PushBack(h), w.bytes+len(m.data)
 	for _, t := range tasks {
-		id := t.request.Ref.ID // Refusals share the lane without an id.
+		if t.refusal != nil { // Dead letters have no order to keep. In a lane, each would take a commit of its own.
+			w.lanesRunning.Go(func() { w.runAlone(ctx, job{t, h}) })
+			continue
+		}
+		id := t.request.Ref.ID
 		if w.lanes[id] = append(w.lanes[id], job{t, h}); len(w.lanes[id]) == 1 {
 			w.lanesRunning.Go(func() { w.runLane(ctx, id, job{t, h}) })
 		}
@@ -144,22 +178,35 @@ func (w *window) runLane(ctx context.Context, id string, j job) {
 	}
 }
 
+func (w *window) runAlone(ctx context.Context, j job) {
+	if w.settle(ctx, j) {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.done(j.held)
+	}
+}
+
+// done ends one job of a message. The caller holds the lock.
+func (w *window) done(h *held) {
+	if h.open--; h.open > 0 {
+		return
+	}
+	w.held.Remove(h.element)
+	w.bytes -= len(h.data)
+	fault.Point("before ack event")
+	_ = h.delivery.Ack()
+	select {
+	case w.freed <- struct{}{}:
+	default:
+	}
+}
+
 // next ends the lane's first job.
 func (w *window) next(id string) (job, bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	lane := w.lanes[id]
-	h := lane[0].held
-	if h.open--; h.open == 0 {
-		w.held.Remove(h.element)
-		w.bytes -= len(h.data)
-		fault.Point("before ack event")
-		_ = h.delivery.Ack()
-		select {
-		case w.freed <- struct{}{}:
-		default:
-		}
-	}
+	w.done(lane[0].held)
 	if len(lane) == 1 {
 		delete(w.lanes, id)
 		return job{}, false
