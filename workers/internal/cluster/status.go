@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/engine"
@@ -170,7 +171,11 @@ func addUsage(a, b store.TenantUsage) store.TenantUsage {
 
 // usageBeside is a tenant's usage in all partitions but one. That on other nodes is as of their last beats.
 func (c *Cluster) usageBeside(o *owned, tenant string) (sum store.TenantUsage) {
-	for _, p := range c.view.Load().peers {
+	v := c.view.Load()
+	for _, p := range c.departed(v, o.shard.Tenant) {
+		sum = addUsage(sum, p.Tenants[tenant])
+	}
+	for _, p := range v.peers {
 		if p.Session != c.session {
 			sum = addUsage(sum, p.Tenants[tenant])
 		}
@@ -181,4 +186,22 @@ func (c *Cluster) usageBeside(o *owned, tenant string) (sum store.TenantUsage) {
 		}
 	}
 	return sum
+}
+
+// departed gives the last beats of the nodes that are gone, and whose partitions
+// of a pool nobody has taken. Nothing in those partitions has changed since.
+func (c *Cluster) departed(v *view, pool string) (nodes []peer) {
+	for key, l := range v.leases {
+		if l.live || !strings.HasPrefix(key, leasePrefix+escape(pool)+".") {
+			continue
+		}
+		c.looking.Lock()
+		last := c.seen[l.Node]
+		c.looking.Unlock()
+		counted := slices.ContainsFunc(nodes, func(p peer) bool { return p.Session == l.Session })
+		if last.Session == l.Session && last.Session != c.session && !counted {
+			nodes = append(nodes, last)
+		}
+	}
+	return nodes
 }
