@@ -2,7 +2,6 @@ package workers
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/wasaga-runtime/wasaga/internal/project"
@@ -43,16 +42,23 @@ func (n *node) reload(ctx context.Context) (done service.Reloaded, err error) {
 			defer plan.Close()
 		}
 	}
-	old := n.current.Load().Manifest
-	if err == nil && n.effects != nil {
-		err = n.effects.Configure(m.Dir(), m.Providers())
-	}
 	if err != nil {
 		return done, service.Errorf(service.Invalid, "%v", err)
 	}
+	old, rollout := n.current.Load().Manifest, n.newRollout(m, plan)
+	if plan != nil {
+		if err := rollout.vetWhole(ctx); err != nil {
+			return done, err
+		}
+	}
+	if n.effects != nil {
+		if err := n.effects.Configure(m.Dir(), m.Providers()); err != nil {
+			return done, service.Errorf(service.Invalid, "%v", err)
+		}
+	}
 	if plan != nil {
 		if err = n.place(ctx, m); err == nil {
-			done.Deployed, err = plan.Apply(ctx)
+			err = rollout.apply(ctx)
 		}
 		if err != nil {
 			_ = n.place(ctx, old) // If NATS is down, the new one was not stored either.
@@ -71,6 +77,12 @@ func (n *node) reload(ctx context.Context) (done service.Reloaded, err error) {
 		if n.configureSagas(ctx, m, plan); n.sagas.cluster != nil {
 			n.sagas.cluster.Spread(ctx)
 		}
+		done.Deployed = rollout.report()
+		for _, warning := range rollout.warnings() {
+			n.log.Warn("a saga was left out of the reload", "warning", warning)
+		}
+	} else {
+		n.warnOf(m, nil)
 	}
 	needsRestart := func(key string) bool {
 		return slices.Contains(restartKeys, key) || key == "tls" && (m.TLS == nil) != (n.first.TLS == nil)
@@ -79,6 +91,24 @@ func (n *node) reload(ctx context.Context) (done service.Reloaded, err error) {
 	done.Changed = append([]string{}, slices.DeleteFunc(m.Differs(old), needsRestart)...)
 	done.NeedsRestart = append([]string{}, slices.DeleteFunc(m.Differs(n.first), func(key string) bool { return !needsRestart(key) })...)
 	return done, nil
+}
+
+// warningsOf words a manifest's own warnings. An effect worker has no plan.
+func warningsOf(m *manifest.Manifest, plan *catalog.Plan) (warnings []string) {
+	var lists func(tenant, saga string) bool
+	if plan != nil {
+		lists = plan.Has
+	}
+	for _, warning := range m.Warnings(lists) {
+		warnings = append(warnings, warning.String())
+	}
+	return warnings
+}
+
+func (n *node) warnOf(m *manifest.Manifest, plan *catalog.Plan) {
+	for _, warning := range warningsOf(m, plan) {
+		n.log.Warn("the manifest has a warning", "warning", warning)
+	}
 }
 
 // Check reads a manifest and loads its sagas as [Run] would, but stores nothing
@@ -95,12 +125,5 @@ func Check(ctx context.Context, config string) (warnings []string, err error) {
 		return nil, err
 	}
 	defer plan.Close()
-	warnings = plan.Warnings
-	schedules, err := m.ScheduleList()
-	for _, s := range schedules {
-		if !plan.Has(s.Tenant, s.Saga) {
-			warnings = append(warnings, fmt.Sprintf("%s: the schedule %q starts the saga %q, which the manifest does not list; list it, or deploy it before the first tick", m.File, s.Name, s.Saga))
-		}
-	}
-	return warnings, err
+	return append(plan.Warnings, warningsOf(m, plan)...), nil
 }

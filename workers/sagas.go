@@ -98,10 +98,8 @@ func (n *node) startSagas(ctx context.Context) error {
 		return err
 	}
 	w.tenants.serve()
-	if _, err := plan.Apply(ctx); service.CodeOf(err) == service.Full {
-		// Retention can only make room while the server runs.
-		n.log.Error("the manifest's sagas could not be stored; reload when there is room", "error", err)
-	} else if err != nil {
+	rollout := n.newRollout(n.first, plan)
+	if err := rollout.begin(ctx); err != nil {
 		return err
 	}
 	n.configureSagas(ctx, n.first, plan)
@@ -110,13 +108,13 @@ func (n *node) startSagas(ctx context.Context) error {
 	n.jobs.Go(w.tenants.follow)
 	if w.cluster != nil {
 		n.joinCluster(w)
-		return nil
+		return rollout.conclude(ctx)
 	}
 	background.Go(func() { w.engine.Run(running) })
 	if err := w.startSingletons(ctx); err != nil {
 		n.log.Warn("could not set up every trigger and schedule; still trying", "error", err)
 	}
-	return nil
+	return rollout.conclude(ctx)
 }
 
 // loadAndOpen compiles the modules while the store and the broker recover. On a
@@ -177,6 +175,7 @@ func (n *node) configureSagas(ctx context.Context, m *manifest.Manifest, plan *c
 	for _, warning := range plan.Warnings {
 		n.log.Warn("a workflow has a warning", "warning", warning)
 	}
+	n.warnOf(m, plan)
 	schedules, _ := m.ScheduleList() // Loading the manifest has checked them.
 	_, err := w.dedupeHorizon(ctx, policy.Retention.Dedupe)
 	w.keeper.SetPolicy(policy)

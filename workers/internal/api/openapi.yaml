@@ -881,6 +881,7 @@ components:
         status: {type: integer}
         detail: {type: string, description: "The cause and the remedy."}
         gate: {$ref: "#/components/schemas/Gate"}
+        missing: {$ref: "#/components/schemas/Missing"}
     Gate:
       type: object
       description: The replay gate's objection.

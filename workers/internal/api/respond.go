@@ -22,6 +22,8 @@ type problem struct {
 	Detail string `json:"detail"`
 	// Gate is the replay gate's objection to a deploy.
 	Gate *service.GateError `json:"gate,omitempty"`
+	// Missing lists the partitions for lack of which the request was turned down.
+	Missing []int `json:"missing,omitempty"`
 }
 
 func (p *problem) Error() string { return p.Detail }
@@ -53,6 +55,9 @@ func (c *call) problemOf(err error) *problem {
 	}
 	p := problemf(status, "%v", err)
 	p.Gate, _ = errors.AsType[*service.GateError](err)
+	if missing, ok := errors.AsType[*service.MissingError](err); ok {
+		p.Missing = missing.Partitions
+	}
 	return p
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -41,10 +42,14 @@ func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deploye
 		warning.File = d.Name
 		done.Warnings = append(done.Warnings, warning.String())
 	}
-	if l := c.index.Load().find(d.Tenant, d.Name); !d.Force && l != nil && l.Current != "" && l.Current != done.Version {
-		if done.Replayed, err = c.gate(ctx, candidate, service.Query{Tenant: d.Tenant, Name: d.Name}, l.Current); err != nil {
-			return done, err
-		}
+	report, err := c.judgeUpload(ctx, d, candidate, done.Version)
+	switch {
+	case err != nil && !d.Force:
+		return done, err
+	case err != nil:
+		done.Warnings = append(done.Warnings, fmt.Sprintf("no history was compared, and the instances could not be counted: %v", err))
+	case report != nil:
+		done.Replayed = report.Agreed
 	}
 	err = c.update(ctx, func(x index) error {
 		l := x.own(d.Tenant, d.Name)

@@ -115,6 +115,14 @@ func (l *line) version(hash string) *stored {
 	return nil
 }
 
+// baseline is the current version, or the last one of a saga that the manifest has dropped.
+func (l *line) baseline() string {
+	if l.Current == "" && len(l.Past) > 0 {
+		return l.Past[len(l.Past)-1]
+	}
+	return l.Current
+}
+
 // resolve finds a version by its hash, a prefix of that, or its label.
 func (l *line) resolve(name, wanted string) (*stored, error) {
 	if wanted == "" {

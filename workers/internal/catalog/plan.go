@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
@@ -27,6 +29,7 @@ type Plan struct {
 	catalog *Catalog
 	files   []*file
 	wanted  map[string]map[string]planned // By tenant and saga.
+	keepers atomic.Int32
 	// Warnings are those of the workflow files.
 	Warnings []string
 }
@@ -89,6 +92,9 @@ func (p *Plan) find(tenant, name string) planned {
 
 // Close lets the files be unloaded.
 func (p *Plan) Close() {
+	if p.keepers.Add(-1) >= 0 {
+		return
+	}
 	for _, f := range p.files {
 		if f != nil {
 			p.catalog.files.release(f)
@@ -97,29 +103,63 @@ func (p *Plan) Close() {
 	p.files = nil
 }
 
-// Apply switches, all at once, each saga whose file is not the one that the
-// manifest last listed. It retires those that the manifest has dropped.
-func (p *Plan) Apply(ctx context.Context) (deployed []service.Deployed, err error) {
-	err = p.catalog.update(ctx, func(x index) error {
-		for tenant, entries := range p.wanted {
-			for name := range entries {
-				x.own(tenant, name)
-			}
+// Keep keeps the plan usable beyond its Close, until release.
+func (p *Plan) Keep() (release func()) {
+	p.keepers.Add(1)
+	return p.Close
+}
+
+// Switches lists what [Plan.Apply] would change now.
+func (p *Plan) Switches() (switches []Switch) {
+	x := index{}
+	for tenant, lines := range *p.catalog.index.Load() {
+		x[tenant] = maps.Clone(lines)
+	}
+	for tenant, name := range p.sagas(x) {
+		if s, changes := x[tenant][name].switchFor(tenant, name, p.find(tenant, name)); changes {
+			switches = append(switches, s)
 		}
-		sources := map[string][]byte{}
+	}
+	return switches
+}
+
+// sagas gives x a line for each saga that the manifest lists, and visits all its lines in order.
+func (p *Plan) sagas(x index) iter.Seq2[string, string] {
+	for tenant, entries := range p.wanted {
+		for name := range entries {
+			x.own(tenant, name)
+		}
+	}
+	return func(yield func(tenant, name string) bool) {
 		for _, tenant := range slices.Sorted(maps.Keys(x)) {
 			for _, name := range slices.Sorted(maps.Keys(x[tenant])) {
-				l, entry := x[tenant][name], p.find(tenant, name)
-				previous := l.Current
-				if err := l.follow(name, entry); err != nil {
-					return err
+				if !yield(tenant, name) {
+					return
 				}
-				if entry.file != nil && l.version(entry.file.hash) != nil {
-					sources[entry.file.hash] = entry.Bytes
-				}
-				if l.Current != previous {
-					deployed = append(deployed, service.Deployed{Tenant: tenant, Name: name, Version: l.Current, Previous: previous, Changed: true})
-				}
+			}
+		}
+	}
+}
+
+// Apply switches, all at once, each saga whose file is not the one that the
+// manifest last listed. It retires those that the manifest has dropped. A switch
+// that is not allowed is held back, and a later Apply can make it.
+func (p *Plan) Apply(ctx context.Context, allowed func(Switch) bool) (made, held []Switch, err error) {
+	err = p.catalog.update(ctx, func(x index) error {
+		sources := map[string][]byte{}
+		for tenant, name := range p.sagas(x) {
+			l, entry := x[tenant][name], p.find(tenant, name)
+			if s, changes := l.switchFor(tenant, name, entry); changes && !allowed(s) {
+				held = append(held, s)
+				continue
+			} else if changes {
+				made = append(made, s)
+			}
+			if err := l.follow(name, entry); err != nil {
+				return err
+			}
+			if entry.file != nil && l.version(entry.file.hash) != nil {
+				sources[entry.file.hash] = entry.Bytes
 			}
 		}
 		var err error
@@ -129,12 +169,12 @@ func (p *Plan) Apply(ctx context.Context) (deployed []service.Deployed, err erro
 		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	for _, d := range deployed {
-		p.catalog.logDeploy(d, manifestActor)
+	for _, s := range made {
+		p.catalog.logDeploy(service.Deployed{Tenant: s.Tenant, Name: s.Name, Version: s.To, Previous: s.From}, manifestActor)
 	}
-	return deployed, nil
+	return made, held, nil
 }
 
 func (l *line) follow(name string, entry planned) error {

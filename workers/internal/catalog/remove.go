@@ -18,14 +18,14 @@ const (
 // usage is the instances of one version of one line.
 type usage struct{ live, compensated, all int64 }
 
-// usages counts instances by line, so those of tenants without their own fall to the shared one.
-func (c *Catalog) usages(ctx context.Context, x index) (map[leaseKey]usage, error) {
-	counts, err := c.sagas.Counts(ctx)
+// usages counts a tenant's instances, or all, by line. Those of tenants without their own fall to the shared one.
+func (c *Catalog) usages(ctx context.Context, x index, tenant string) (map[leaseKey]usage, error) {
+	counts, err := service.CountsOf(ctx, c.sagas, tenant)
 	if err != nil {
 		return nil, err
 	}
 	if len(counts.Missing) > 0 {
-		return nil, service.Errorf(service.Unavailable, "%d partitions did not answer, so instances can't be counted; try again", len(counts.Missing))
+		return nil, &service.MissingError{Partitions: counts.Missing, Consequence: "instances can't be counted, and no version is removed; try again"}
 	}
 	return tally(counts.Items, x.scope), nil
 }
@@ -106,7 +106,7 @@ func (c *Catalog) Remove(ctx context.Context, tenant, name, version string) erro
 		if err != nil {
 			return err
 		}
-		usages, err := c.usages(ctx, x)
+		usages, err := c.usages(ctx, x, tenant)
 		if err != nil {
 			return err
 		}
@@ -139,7 +139,7 @@ func (c *Catalog) Prune(ctx context.Context) error {
 	if len(x.prunable(nil)) == 0 {
 		return nil
 	}
-	usages, err := c.usages(ctx, x)
+	usages, err := c.usages(ctx, x, service.AllTenants)
 	if err != nil || len(x.prunable(usages)) == 0 {
 		return err
 	}
@@ -148,13 +148,16 @@ func (c *Catalog) Prune(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		usages, err := c.usages(ctx, x)
+		usages, err := c.usages(ctx, x, service.AllTenants)
+		if err != nil {
+			return err
+		}
 		for _, key := range x.prunable(usages) {
 			if unleased[key] {
 				x[key.tenant][key.name].drop(key.hash)
 			}
 		}
-		return err
+		return nil
 	})
 }
 
@@ -178,9 +181,10 @@ func (c *Catalog) sweepSources(ctx context.Context) error {
 }
 
 // Recount notes which old versions have no live instance, so that their triggers can stop.
+// While a partition is missing, triggers can come back but none stops.
 func (c *Catalog) Recount(ctx context.Context) error {
 	c.mu.Lock()
-	x, leases := c.index.Load(), maps.Clone(c.leases)
+	x, leases, before := c.index.Load(), maps.Clone(c.leases), maps.Clone(c.empty)
 	c.mu.Unlock()
 	empty := map[leaseKey]bool{}
 	x.each(func(scope, name string, l *line) {
@@ -191,11 +195,15 @@ func (c *Catalog) Recount(ctx context.Context) error {
 		}
 	})
 	if len(empty) > 0 {
-		usages, err := c.usages(ctx, *x)
+		counts, err := c.sagas.Counts(ctx)
 		if err != nil {
 			return err
 		}
-		maps.DeleteFunc(empty, func(key leaseKey, _ bool) bool { return usages[key].live > 0 })
+		usages := tally(counts.Items, x.scope)
+		maps.DeleteFunc(empty, func(key leaseKey, _ bool) bool {
+			unknown := len(counts.Missing) > 0 && !before[key]
+			return unknown || usages[key].live > 0
+		})
 		for lease := range leases {
 			delete(empty, leaseKey{x.scope(lease.tenant, lease.name), lease.versionKey})
 		}

@@ -32,7 +32,7 @@ func (c *Catalog) Module(ctx context.Context, tenant, name string) (service.Modu
 }
 
 func (c *Catalog) view(ctx context.Context, x index, tenant string, names ...string) ([]service.Module, error) {
-	counts, err := c.sagas.Counts(ctx)
+	counts, err := service.CountsOf(ctx, c.sagas, tenant)
 	if err != nil {
 		return nil, err
 	}

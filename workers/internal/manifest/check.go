@@ -152,6 +152,7 @@ func (c *checker) checkCluster() {
 }
 
 func (c *checker) checkProcess() {
+	c.oneOf("manifest_gate", c.ManifestGate, GateWarn, GateRefuse)
 	c.oneOf("log.format", c.Log.Format, "json", "text")
 	c.oneOf("sandbox.engine", string(c.Sandbox.Engine), string(host.Wazero), string(host.Interpreter), string(host.Wasmtime))
 	c.refuse(c.Store.MaxSize != 0 && c.Store.MaxSize < store.BytesMaxMin, "store.max_size", "store.max_size is too small to work in; give at least %dMiB", store.BytesMaxMin>>20)

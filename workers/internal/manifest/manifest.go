@@ -22,6 +22,12 @@ const (
 	ConnectionsDefault = 16_384 // Well above the requests that quotas admit, and below usual descriptor limits.
 )
 
+// What a start or a reload does about a version that the replay gate objects to, or an older manifest.
+const (
+	GateWarn   = "warn"
+	GateRefuse = "refuse"
+)
+
 // Manifest is a checked manifest. Its paths are as written; see [Manifest.Path].
 type Manifest struct {
 	Listen string `yaml:"listen"`
@@ -39,6 +45,8 @@ type Manifest struct {
 	// Tenant holds for every tenant, but for its schedules, which are the empty tenant's.
 	Tenant  `yaml:",inline"`
 	Tenants map[string]Tenant `yaml:"tenants"`
+	// ManifestGate is [GateWarn] or [GateRefuse]; empty means the first.
+	ManifestGate string `yaml:"manifest_gate"`
 
 	Sandbox   Sandbox   `yaml:"sandbox"`
 	Retention Retention `yaml:"retention"`
