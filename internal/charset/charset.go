@@ -14,6 +14,8 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 )
 
 // ToUTF8 gives a body of text in UTF-8 with no byte-order mark. A byte that stands
@@ -32,7 +34,7 @@ func ToUTF8(contentType string, body []byte) []byte {
 	case from != unicode.UTF8:
 		text, _ = from.NewDecoder().Bytes(text) // These decoders replace what they can't read, and never fail.
 	case !l.text(): // Nothing says that its odd bytes were meant as characters.
-	case l.format() == "json" && opensDocument(text): // Whoever parses it finds them, so it needs no pass here.
+	case l.format() == "json" && rawjson.OpensDocument(text): // Whoever parses it finds them, so it needs no pass here.
 	case !utf8.Valid(text):
 		if looksBinary(text) {
 			return body
@@ -43,7 +45,7 @@ func ToUTF8(contentType string, body []byte) []byte {
 	if unchanged || l.text() {
 		return text
 	}
-	if opensDocument(text) && json.Valid(text) { // No binary data is that by chance.
+	if rawjson.OpensDocument(text) && json.Valid(text) { // No binary data is that by chance.
 		return text
 	}
 	return body
@@ -132,10 +134,4 @@ func mislabelled(from encoding.Encoding, body []byte) bool {
 // looksBinary reports whether data has a control character that text does not use.
 func looksBinary(data []byte) bool {
 	return bytes.ContainsFunc(data, func(r rune) bool { return r < ' ' && !strings.ContainsRune("\t\n\f\r\x1b", r) })
-}
-
-// opensDocument reports whether text starts as a JSON object or array does.
-func opensDocument(text []byte) bool {
-	text = bytes.TrimLeft(text, " \t\r\n")
-	return len(text) > 0 && (text[0] == '{' || text[0] == '[')
 }

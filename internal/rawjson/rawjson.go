@@ -3,6 +3,7 @@ package rawjson
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -11,11 +12,25 @@ import (
 )
 
 // Payload checks JSON from outside against the limits on a payload and returns
-// a compact copy. No bytes at all mean null.
+// a compact copy, with odd characters treated as by [Mend]. No text at all means null.
 func Payload(data []byte) ([]byte, error) {
-	if len(bytes.TrimSpace(data)) == 0 {
+	if Blank(data) {
 		return []byte("null"), nil
 	}
+	payload, err := compact(data)
+	if _, malformed := errors.AsType[*jsontext.SyntacticError](err); malformed {
+		return compact(Mend(data))
+	}
+	return payload, err
+}
+
+// Blank reports whether data has nothing but white space, after any byte-order mark.
+func Blank(data []byte) bool {
+	return len(bytes.TrimSpace(bytes.TrimPrefix(data, []byte(byteOrderMark)))) == 0
+}
+
+// compact is [Payload] for JSON with no odd character.
+func compact(data []byte) ([]byte, error) {
 	if len(data) > abi.MessageBytesMax {
 		return nil, &TooLargeError{len(data)}
 	}
@@ -25,15 +40,15 @@ func Payload(data []byte) ([]byte, error) {
 	if err := CheckDepth(data, abi.JSONDepthMax); err != nil {
 		return nil, err
 	}
-	compact, err := jsontext.AppendFormat(make([]byte, 0, len(data)), data,
+	payload, err := jsontext.AppendFormat(make([]byte, 0, len(data)), data,
 		jsontext.AllowDuplicateNames(true), jsontext.PreserveRawStrings(true))
 	if err != nil {
-		return nil, fmt.Errorf("it is not valid JSON (%w); send one JSON value in UTF-8", err)
+		return nil, fmt.Errorf("it is not valid JSON (%w); send one JSON value", err)
 	}
-	if len(compact) > abi.PayloadBytesMax {
-		return nil, &TooLargeError{len(compact)}
+	if len(payload) > abi.PayloadBytesMax {
+		return nil, &TooLargeError{len(payload)}
 	}
-	return compact, nil
+	return payload, nil
 }
 
 // TooLargeError is a payload over [abi.PayloadBytesMax].

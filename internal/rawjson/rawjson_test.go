@@ -21,7 +21,7 @@ func TestPayload(t *testing.T) {
 			t.Errorf("%.40s gave %.40s, %v", in, got, err)
 		}
 	}
-	for _, in := range []string{"{", "1 2", "\"\xff\"", nested(abi.JSONDepthMax + 1), sized(abi.PayloadBytesMax + 1)} {
+	for _, in := range []string{"{", "1 2", "[\xff]", "\x00", nested(abi.JSONDepthMax + 1), sized(abi.PayloadBytesMax + 1)} {
 		if _, err := Payload([]byte(in)); err == nil {
 			t.Errorf("%.40s was accepted", in)
 		}
