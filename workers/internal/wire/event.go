@@ -1,11 +1,14 @@
 package wire
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
@@ -20,6 +23,22 @@ type Event struct {
 	Metadata  EventMetadata
 	// Source is a CloudEvent's. Its id is unique only together with its source.
 	Source string
+
+	// changed means that a U+FFFD in the event may stand for something else.
+	changed bool
+}
+
+// CheckID checks an id that was read from any part of the event, as [abi.CheckID]
+// does. It also refuses one that has lost a character.
+func (e *Event) CheckID(what, id string) error {
+	return cmp.Or(abi.CheckID(what, id), e.checkWhole(what, id))
+}
+
+func (e *Event) checkWhole(what, text string) error {
+	if !e.changed {
+		return nil
+	}
+	return rawjson.CheckWhole(what, text)
 }
 
 // EventMetadata ties an event to an instance and a trace.
@@ -62,6 +81,11 @@ type anyEvent struct {
 	Traceparent   looseText       `json:"traceparent"`
 	Data          json.RawMessage `json:"data"`
 	DataBase64    looseText       `json:"data_base64"`
+	DataType      looseText       `json:"datacontenttype"`
+
+	// body is the payload, already checked, if the data came as bytes.
+	body    []byte
+	changed bool
 }
 
 // DecodeEvent reads the plain envelope or a CloudEvent, structured or binary. A
@@ -69,42 +93,74 @@ type anyEvent struct {
 // The id, which may be empty, the type and the payload are checked against the limits.
 func DecodeEvent(on Subject, header map[string][]string, data []byte) (*Event, error) {
 	var in anyEvent
-	if in.readHeader(header); in.SpecVersion != "" && !structured(header) {
-		in.Data = jsonOrString(data)
-	} else if err := decode("event", data, &in); err != nil {
+	if err := in.read(header, data); err != nil {
 		return nil, err
 	}
-	if in.SpecVersion == "" {
-		in.Source = ""
-	} else if err := in.fromCloudEvent(); err != nil {
-		return nil, err
-	}
-	e := &Event{TenantID: on.Tenant, EventID: string(in.EventID), EventType: string(in.EventType), Source: string(in.Source),
+	e := &Event{TenantID: on.Tenant, EventID: string(in.EventID), EventType: string(in.EventType), Source: string(in.Source), changed: in.changed,
 		Metadata: EventMetadata{string(in.Metadata.CorrelationID), string(in.Metadata.TraceID), string(cmp.Or(in.Metadata.Traceparent, in.Traceparent))}}
 	err := cmp.Or(sameTenant(on, string(in.TenantID)), sameTenant(on, string(in.Tenant)),
-		abi.CheckName("the event's type", e.EventType))
+		abi.CheckName("the event's type", e.EventType), e.checkWhole("the event's type", e.EventType),
+		e.checkWhole("the event's source", e.Source))
 	if err == nil && e.EventID != "" {
-		err = abi.CheckID("the event's id", e.EventID)
+		err = e.CheckID("the event's id", e.EventID)
 	}
 	if err != nil {
 		return nil, err
 	}
+	if e.Payload = in.body; e.Payload != nil {
+		return e, nil
+	}
 	if e.Payload, err = rawjson.Payload(in.Payload); err != nil {
-		return nil, fmt.Errorf("the event's payload is refused: %w", err)
+		return nil, refusePayload(err)
 	}
 	return e, nil
 }
 
+func refusePayload(err error) error { return fmt.Errorf("the event's payload is refused: %w", err) }
+
+// read leaves an event of any form in the fields of the plain envelope.
+func (in *anyEvent) read(header map[string][]string, data []byte) (err error) {
+	in.readHeader(header)
+	contentType := headerValue(header, "content-type")
+	structured := strings.HasPrefix(strings.ToLower(contentType), "application/cloudevents")
+	if in.SpecVersion != "" && !structured {
+		err = in.readData(cmp.Or(string(in.DataType), contentType), data)
+	} else {
+		in.changed, err = decodeForeign("event", contentType, data, in)
+	}
+	if err != nil {
+		return err
+	}
+	if in.SpecVersion == "" {
+		in.Source = ""
+		return nil
+	}
+	return in.fromCloudEvent()
+}
+
+// readData reads a CloudEvent's data from bytes, which may be JSON, other text or binary.
+func (in *anyEvent) readData(contentType string, data []byte) (err error) {
+	if in.body, err = rawjson.Body(Content(contentType, data)); err != nil {
+		return refusePayload(err)
+	}
+	if bytes.Contains(in.body, []byte("\ufffd")) {
+		in.changed = in.changed || !jsontext.Value(data).IsValid(decodeOptions)
+	}
+	return nil
+}
+
 func (in *anyEvent) fromCloudEvent() error {
-	in.EventID, in.EventType, in.Payload = in.ID, in.Type, in.Data
-	in.Metadata.CorrelationID = cmp.Or(in.CorrelationID, in.Metadata.CorrelationID, in.About)
 	if in.DataBase64 != "" {
 		data, err := base64.StdEncoding.DecodeString(string(in.DataBase64))
 		if err != nil {
 			return fmt.Errorf("its data_base64 is not base64 (%w); encode it, or send JSON as data", err)
 		}
-		in.Payload = jsonOrString(data)
+		if err := in.readData(string(in.DataType), data); err != nil {
+			return err
+		}
 	}
+	in.EventID, in.EventType, in.Payload = in.ID, in.Type, in.Data
+	in.Metadata.CorrelationID = cmp.Or(in.CorrelationID, in.Metadata.CorrelationID, in.About)
 	return nil
 }
 
@@ -125,6 +181,8 @@ func (in *anyEvent) readHeader(header map[string][]string) {
 			in.Source = value
 		case "ce-subject":
 			in.About = value
+		case "ce-datacontenttype":
+			in.DataType = value
 		case "ce-tenantid":
 			in.Tenant = value
 		case "ce-correlationid":
@@ -135,18 +193,11 @@ func (in *anyEvent) readHeader(header map[string][]string) {
 	}
 }
 
-func structured(header map[string][]string) bool {
+func headerValue(header map[string][]string, name string) string {
 	for key, values := range header {
-		if strings.EqualFold(key, "content-type") && len(values) > 0 {
-			return strings.HasPrefix(strings.ToLower(values[0]), "application/cloudevents")
+		if strings.EqualFold(key, name) && len(values) > 0 {
+			return values[0]
 		}
 	}
-	return false
-}
-
-func jsonOrString(data []byte) []byte {
-	if len(data) == 0 || json.Valid(data) {
-		return data
-	}
-	return rawjson.AppendString(nil, string(data))
+	return ""
 }

@@ -68,7 +68,7 @@ func checkEvent(t *testing.T, on Subject, header map[string][]string, data []byt
 	if err != nil {
 		return
 	}
-	e.Source = "" // The plain envelope has none.
+	e.Source, e.changed = "", false // The plain envelope has no source, and is written whole.
 	if again, err := DecodeEvent(on, nil, e.Encode()); err != nil || !reflect.DeepEqual(again, e) {
 		t.Errorf("the event %+v came back as %+v, %v", e, again, err)
 	}
@@ -92,10 +92,10 @@ func checkPayload(t *testing.T, data []byte) {
 		return
 	}
 	var want bytes.Buffer
-	if len(bytes.TrimSpace(data)) == 0 {
+	if rawjson.Blank(data) {
 		data = []byte("null")
 	}
-	if json.Compact(&want, data) != nil || !bytes.Equal(got, want.Bytes()) {
+	if json.Compact(&want, rawjson.Mend(data)) != nil || !bytes.Equal(got, want.Bytes()) {
 		t.Errorf("%q became %q", data, got)
 	}
 }

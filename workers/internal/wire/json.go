@@ -3,7 +3,6 @@ package wire
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/charset"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 )
 
@@ -26,6 +26,17 @@ func decode(what string, data []byte, into any) error {
 		return fmt.Errorf("it is not a valid %s envelope (%s); see docs/messaging.md for the format", what, cut(err.Error(), 300))
 	}
 	return nil
+}
+
+// decodeForeign reads an envelope that another program wrote, in any charset and
+// with any odd characters. It reports whether the text had to be changed for that.
+func decodeForeign[T any](what, contentType string, data []byte, into *T) (changed bool, err error) {
+	text, before := charset.ToUTF8(contentType, data), *into
+	if decode(what, text, into) == nil {
+		return !bytes.Equal(text, data), nil
+	}
+	*into = before
+	return true, decode(what, rawjson.Mend(text), into)
 }
 
 // object is a JSON object that is being written.
@@ -107,20 +118,30 @@ func cut(text string, limit int) string {
 	return text[:limit]
 }
 
-// Output turns whatever an upstream answered into a payload, and never fails,
-// since the effect has happened. Text that is not JSON becomes a JSON string.
-// What exceeds the limits becomes {"output_dropped":note}.
+// Content prepares a body that has a Content-Type for [Output]. A binary format
+// always gives its base64: were it text whenever its bytes happen to be UTF-8,
+// no reader could tell which of the two it had.
+func Content(contentType string, body []byte) []byte {
+	text := charset.ToUTF8(contentType, body)
+	if len(body) == 0 || !charset.Binary(contentType) {
+		return text
+	}
+	if rawjson.OpensDocument(text) && json.Valid(text) { // The label is wrong.
+		return text
+	}
+	return rawjson.Base64(body)
+}
+
+// Output turns whatever an upstream answered into a payload, as [rawjson.Body] does.
+// It never fails, since the effect has happened: what exceeds the limits becomes
+// {"output_dropped":note}.
 func Output(body []byte) (payload json.RawMessage, note string) {
-	body = bytes.TrimPrefix(body, []byte("\uFEFF"))
-	payload, err := rawjson.Payload(body)
+	if rawjson.Blank(body) {
+		body = nil
+	}
+	payload, err := rawjson.Body(body)
 	if err == nil {
 		return payload, ""
-	}
-	if _, large := errors.AsType[*rawjson.TooLargeError](err); !large && !jsontext.Value(body).IsValid(decodeOptions) {
-		if payload = rawjson.AppendString(nil, string(body)); len(payload) <= abi.PayloadBytesMax {
-			return payload, ""
-		}
-		err = &rawjson.TooLargeError{Bytes: len(payload)}
 	}
 	note = "the output was dropped: " + err.Error()
 	return DroppedOutput(note), note

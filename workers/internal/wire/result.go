@@ -83,7 +83,7 @@ func readAnyResult(on Subject, data []byte) (*Result, error) {
 		Round       looseText       `json:"round"`
 		Traceparent looseText       `json:"traceparent"`
 	}
-	if err := decode("result", data, &in); err != nil {
+	if _, err := decodeForeign("result", "", data, &in); err != nil {
 		return nil, err
 	}
 	if err := agree(on, in.TenantID, cmp.Or(in.CommandID, on.ID)); err != nil {

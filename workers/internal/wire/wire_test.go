@@ -94,7 +94,7 @@ func TestOutputAlwaysFits(t *testing.T) {
 	largest := `"` + strings.Repeat("x", abi.PayloadBytesMax-2) + `"`
 	const dropped = `{"output_dropped":`
 	for body, want := range map[string]string{
-		"": "null", "\uFEFF [ 1.0 ]": "[1.0]", "{oops": `"{oops"`, "a\xff": "\"a\uFFFD\"", "\"a\xff\"": `"\"a`,
+		"": "null", "\uFEFF [ 1.0 ]": "[1.0]", "{oops": `"{oops"`, "a\xff": `"Yf8="`, "\"a\xff\"": `"ImH/Ig=="`,
 		largest: largest, `"x` + largest[1:]: dropped, strings.Repeat("\x01", abi.PayloadBytesMax/2): dropped,
 		strings.Repeat("[", 200) + strings.Repeat("]", 200): dropped,
 	} {
