@@ -12,8 +12,10 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/charset"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
@@ -83,13 +85,17 @@ func (c *call) body(what string, limit int64) ([]byte, error) {
 	return body.Bytes(), nil
 }
 
-// payload reads the body as JSON, whatever its Content-Type says.
+// payload reads the body as JSON. Of its Content-Type only the charset counts.
 func (c *call) payload() ([]byte, error) {
 	body, err := c.body("the body", abi.MessageBytesMax)
 	if err != nil {
 		return nil, err
 	}
-	payload, err := rawjson.Payload(bytes.TrimPrefix(body, []byte("\ufeff")))
+	return c.payloadOf(body)
+}
+
+func (c *call) payloadOf(body []byte) ([]byte, error) {
+	payload, err := rawjson.Payload(charset.ToUTF8(c.r.Header.Get("Content-Type"), body))
 	if _, over := errors.AsType[*rawjson.TooLargeError](err); over {
 		return nil, problemf(http.StatusRequestEntityTooLarge, "the body: %v", err)
 	} else if err != nil {
@@ -100,17 +106,45 @@ func (c *call) payload() ([]byte, error) {
 
 // decode reads an object with known fields. An empty body leaves them all unset.
 func (c *call) decode(into any) error {
-	payload, err := c.payload()
+	body, err := c.body("the body", abi.MessageBytesMax)
 	if err != nil {
 		return err
 	}
-	err = json.Unmarshal(payload, into, json.RejectUnknownMembers(true))
+	payload, err := c.payloadOf(body)
+	if err != nil {
+		return err
+	}
+	err = json.Unmarshal(payload, into, json.RejectUnknownMembers(true), allowDuplicates)
 	if semantic, ok := errors.AsType[*json.SemanticError](err); ok && errors.Is(err, json.ErrUnknownName) {
 		return invalidf("the body has an unknown field, %.64q; see /openapi.yaml for this route's", semantic.JSONPointer.LastToken())
 	} else if ok {
 		return invalidf("the body has a value of the wrong kind at %.64q; see /openapi.yaml for this route's fields", semantic.JSONPointer)
 	} else if err != nil {
 		return invalidf("the body: %v", err)
+	}
+	return checkFields(payload, !jsontext.Value(body).IsValid(allowDuplicates))
+}
+
+var allowDuplicates = jsontext.AllowDuplicateNames(true)
+
+// checkFields refuses an action whose meaning is in doubt: a field is given twice,
+// or a name has lost a character. The payload is a valid object, or null.
+func checkFields(payload []byte, mended bool) error {
+	decoder, seen := jsontext.NewDecoder(bytes.NewBuffer(payload), allowDuplicates), map[string]bool{}
+	for _, _ = decoder.ReadToken(); decoder.PeekKind() == '"'; {
+		token, _ := decoder.ReadToken()
+		field := token.String()
+		value, _ := decoder.ReadValue()
+		if seen[field] {
+			return invalidf("the body has the field %.64q twice; give it once", field)
+		}
+		seen[field] = true
+		if !mended || field == "reason" || field == "output" {
+			continue
+		}
+		if err := rawjson.CheckWhole("the body's "+field, string(bytes.Trim(value, `"`))); err != nil {
+			return invalidf("%v", err)
+		}
 	}
 	return nil
 }
