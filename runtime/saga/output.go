@@ -19,14 +19,42 @@ const undoBytesReserve = 2 * abi.LedgerBytesMax
 var outputOptions = json.JoinOptions(json.RejectUnknownMembers(true), jsontext.AllowDuplicateNames(true))
 
 // ParseOutput reads a program's answer and checks all that does not depend on
-// the instance. Its error is an [*abi.Fault].
+// the instance. An odd character in a state, a payload or a reason becomes U+FFFD;
+// in a name or an id it is an error. The error is an [*abi.Fault].
 func ParseOutput(data []byte) (abi.Output, error) {
-	output, err := readOutput(data)
+	output, _, err := parseOutput(data)
+	return output, err
+}
+
+// parseOutput also gives the answer as it was read, which is valid JSON and so fit for history.
+func parseOutput(data []byte) (output abi.Output, text []byte, err error) {
+	if output, err = readOutput(data); err != nil && len(data) <= abi.OutputBytesMax {
+		if mended := rawjson.Mend(data); jsontext.Value(mended).IsValid(outputOptions) {
+			data = mended
+			output, err = readMendedOutput(mended)
+		}
+	}
 	if err == nil {
 		err = checkOutput(&output)
 	}
 	if err != nil {
-		return abi.Output{}, badOutput(err)
+		return abi.Output{}, nil, badOutput(err)
+	}
+	return output, data, nil
+}
+
+func readMendedOutput(data []byte) (abi.Output, error) {
+	output, err := readOutput(data)
+	if err != nil {
+		return output, err
+	}
+	for i := range output.WorkItems {
+		w := &output.WorkItems[i]
+		for _, name := range [...]string{w.Step, w.Effect, w.AggregateType, w.AggregateID, w.Saga, w.Name} {
+			if err := rawjson.CheckWhole("a name or an id", name); err != nil {
+				return output, fmt.Errorf("work item %d: %w", i+1, err)
+			}
+		}
 	}
 	return output, nil
 }
