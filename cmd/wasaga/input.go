@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/wasaga-runtime/wasaga/internal/charset"
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
 
@@ -35,13 +37,14 @@ func inputFlag(flags *flag.FlagSet, what string) (read func(context.Context) ([]
 		if err != nil {
 			return nil, fmt.Errorf("--input: %w", err)
 		}
-		return yamlfile.JSON("standard input", source)
+		return readData("standard input", source)
 	}
 }
 
 // readJSON reads the value of a flag that inputUsage describes.
 func readJSON(ctx context.Context, flagName, text string) ([]byte, error) {
 	name, source, err := flagName, []byte(text), error(nil)
+	read := readData
 	switch path, isFile := strings.CutPrefix(text, "@"); {
 	case text == "":
 		return nil, usagef("%s is empty; give JSON, such as null", flagName)
@@ -52,7 +55,7 @@ func readJSON(ctx context.Context, flagName, text string) ([]byte, error) {
 		var file *os.File
 		if file, err = os.Open(path); err == nil {
 			defer file.Close()
-			name = path
+			name, read = path, yamlfile.JSON
 			source, err = io.ReadAll(io.LimitReader(file, yamlfile.BytesMax+1))
 		}
 	}
@@ -63,13 +66,27 @@ func readJSON(ctx context.Context, flagName, text string) ([]byte, error) {
 	if text, err := yamlfile.Text(source); err == nil && len(bytes.TrimSpace(text)) == 0 {
 		return nil, fmt.Errorf("%s is empty; put JSON there, or give %s null", name, flagName)
 	}
-	value, err := yamlfile.JSON(name, source)
+	value, err := read(name, source)
 	if err != nil && name == flagName {
 		if info, absent := os.Stat(text); absent == nil && !info.IsDir() {
 			return nil, usagef("%s is not valid JSON but the name of a file; to read the file, write @%s", flagName, text)
 		}
 	}
 	return value, err
+}
+
+// readData reads JSON that a program may have written, as the server reads a body.
+// A file is read more strictly, since its author can mend it.
+func readData(name string, source []byte) ([]byte, error) {
+	value, err := rawjson.Payload(charset.ToUTF8("application/json", source))
+	if err != nil {
+		return yamlfile.JSON(name, source) // Its errors name the line and column.
+	}
+	replacement := []byte("\ufffd")
+	if lost := bytes.Count(value, replacement) - bytes.Count(source, replacement); lost > 0 {
+		fmt.Fprintf(os.Stderr, "Warning: %s has text that is not valid Unicode, and %d of its characters became U+FFFD; give it in UTF-8.\n", name, lost)
+	}
+	return value, nil
 }
 
 func readStdin(ctx context.Context, flagName string) ([]byte, error) {

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 )
 
 // JSON reads an input file as one compact JSON value. The file is YAML if its
@@ -24,11 +26,12 @@ func JSON(filename string, source []byte) ([]byte, error) {
 		}
 		return root.JSON(), nil
 	}
-	compact, err := jsontext.AppendFormat(nil, text, jsontext.PreserveRawStrings(true))
+	// The text is UTF-8, so the first option only lets half a surrogate pair through.
+	compact, err := jsontext.AppendFormat(nil, text, jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true))
 	var syntax *jsontext.SyntacticError
 	switch {
 	case err == nil:
-		return compact, nil
+		return rawjson.Mend(compact), nil
 	case !errors.As(err, &syntax):
 		return nil, Problems{Position{File: filename}.Problemf("this is not valid JSON: %v", err)}
 	}

@@ -51,6 +51,9 @@ func parseText(filename, text string) (*Node, error) {
 		return nil, Problems{Position{File: filename}.Problemf("the file has over %d values, or as many commas, colons and brackets; make it smaller", NodesMax)}
 	}
 	documents, err := parseDocuments(text)
+	if err != nil && surrogateEscape.MatchString(text) {
+		documents, err = parseWithSurrogates(text)
+	}
 	if err != nil {
 		return nil, Problems{explainSyntax(filename, text, err)}
 	}
