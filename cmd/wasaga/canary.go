@@ -19,7 +19,7 @@ func init() {
 				}
 				request := client.Post("admin", "modules", operands[0], "canary")
 				request.Document = map[string]any{"version": *version, "percent": percent}
-				return report(r, request, printVersions)
+				return report(r, request, printSwitched)
 			})
 		},
 	})

@@ -15,13 +15,13 @@ func init() {
 				Instances             int64
 			}
 			return remoteAction(flags, func(r *remote, _ []string) error {
-				return report(r, client.Get("v1", "counts"), func(page client.Page[count]) {
+				return reportCounts(r, client.Get("v1", "counts"), func(page client.Page[count]) {
+					if len(page.Items) == 0 && len(page.Missing) > 0 {
+						return
+					}
 					printRows(page.Items, "There are no sagas.", "NAME VERSION STATUS INSTANCES", func(c count) []any {
 						return []any{c.Name, client.Short(c.Version), c.Status, c.Instances}
 					})
-					if len(page.Missing) > 0 {
-						say("The partitions %v did not answer, and are not counted.", page.Missing)
-					}
 				})
 			})
 		},

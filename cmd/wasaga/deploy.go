@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/internal/client"
 	"github.com/wasaga-runtime/wasaga/internal/program"
 	"github.com/wasaga-runtime/wasaga/internal/project"
+	"github.com/wasaga-runtime/wasaga/internal/terminal"
 )
 
 func init() {
@@ -74,22 +76,48 @@ type deployed struct {
 	Canary, Replayed int
 	Changed          bool
 	Warnings         []string
+	Gate             struct {
+		NotCompared []notCompared `json:"not_compared"`
+		Missing     []int
+	}
+}
+
+type notCompared struct {
+	Reason, Detail string
+	Instances      int64
+	Versions, IDs  []string
 }
 
 func printDeployed(d deployed) {
 	for _, warning := range d.Warnings {
-		say("warning: %s", warning)
+		fmt.Println(terminal.Lines("warning: " + warning))
 	}
 	gate := "It was not tried on any history."
 	if d.Replayed > 0 {
-		gate = fmt.Sprintf("Histories replayed: %d.", d.Replayed)
+		gate = fmt.Sprintf("Histories that agree: %d.", d.Replayed)
+	} else if slices.ContainsFunc(d.Gate.NotCompared, func(group notCompared) bool { return group.Reason != "forced" }) {
+		gate = "No history was compared to its end."
 	}
 	switch version := client.Short(d.Version); {
 	case !d.Changed:
 		say("%s has version %s already.", d.Name, version)
+	case d.Version == "":
+		say("No new instance of %s starts.", d.Name)
 	case d.Canary > 0:
 		say("Deployed %s %s as a canary for %d%% of new instances. %s", d.Name, version, d.Canary, gate)
 	default:
 		say("Deployed %s %s. %s", d.Name, version, gate)
+	}
+	for _, group := range d.Gate.NotCompared {
+		say("Not compared: %d, as %s.", group.Instances, group.Detail)
+		if len(group.IDs) > 0 {
+			for i, version := range group.Versions {
+				group.Versions[i] = client.Short(version)
+			}
+			say("  Among them: %q, on %s.", group.IDs, strings.Join(group.Versions, ", "))
+		}
+	}
+	if len(d.Gate.Missing) > 0 {
+		say("Not compared: whatever is in the partitions %v, which did not answer.", d.Gate.Missing)
 	}
 }

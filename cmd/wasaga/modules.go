@@ -23,11 +23,11 @@ func init() {
 				case err != nil:
 					return err
 				case word == "versions":
-					return report(r, client.Get("admin", "modules", rest[0]), printVersions)
+					return reportCounts(r, client.Get("admin", "modules", rest[0]), printVersions)
 				case word == "remove":
 					return r.remove(client.Delete("admin", "modules", rest[0], "versions", rest[1]), "Removed version "+rest[1]+" of "+rest[0]+".")
 				}
-				return report(r, client.Get("admin", "modules"), printModules)
+				return reportCounts(r, client.Get("admin", "modules"), printModules)
 			})
 		},
 	})
@@ -37,6 +37,7 @@ type module struct {
 	Name, Current, Canary string
 	CanaryPercent         int `json:"canary_percent"`
 	Versions              []moduleVersion
+	Missing               []int
 }
 
 type moduleVersion struct {
@@ -65,4 +66,11 @@ func printVersions(m module) {
 	printRows(m.Versions, "It has no version.", "VERSION LABEL FORMAT STARTS LIVE INSTANCES DEPLOYED BY", func(v moduleVersion) []any {
 		return []any{client.Short(v.Version), cmp.Or(v.Description.Version, "-"), v.Format, cmp.Or(share[v.Version], "-"), v.Live, v.Instances, v.DeployedAt, v.DeployedBy}
 	})
+}
+
+// printSwitched is printVersions after a change, which holds though a partition is missing.
+func printSwitched(m module) {
+	if printVersions(m); len(m.Missing) > 0 {
+		say("The partitions %v did not answer, so their instances are not counted.", m.Missing)
+	}
 }

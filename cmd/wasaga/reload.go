@@ -21,9 +21,13 @@ type reloaded struct {
 	Changed      []string
 	NeedsRestart []string `json:"needs_restart"`
 	Deployed     []deployed
+	Warnings     []string
 }
 
 func printReloaded(done reloaded) {
+	for _, warning := range done.Warnings {
+		say("warning: %s", warning)
+	}
 	say("Reloaded. Keys that changed: %s.", cmp.Or(strings.Join(done.Changed, ", "), "none"))
 	for _, d := range done.Deployed {
 		printDeployed(d)

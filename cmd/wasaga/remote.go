@@ -62,6 +62,10 @@ func report[T any](r *remote, request client.Request, words func(T)) error {
 	if err := r.Do(r.ctx, request, &raw); err != nil {
 		return err
 	}
+	return printAnswer(r, raw, words)
+}
+
+func printAnswer[T any](r *remote, raw json.RawMessage, words func(T)) error {
 	if r.asJSON {
 		return printReport(raw)
 	}
@@ -71,6 +75,27 @@ func report[T any](r *remote, request client.Request, words func(T)) error {
 		words(answer)
 	}
 	return err
+}
+
+// reportCounts is report for an answer that counts instances. Like a listing, it fails if a partition is left out.
+func reportCounts[T any](r *remote, request client.Request, words func(T)) error {
+	var raw json.RawMessage
+	if err := r.Do(r.ctx, request, &raw); err != nil {
+		return err
+	}
+	var partial struct{ Missing []int }
+	if err := cmp.Or(json.Unmarshal(raw, &partial), printAnswer(r, raw, words)); err != nil {
+		return err
+	}
+	return leftOut(partial.Missing)
+}
+
+// leftOut is the failure of an answer that lacks partitions; nil if it lacks none.
+func leftOut(missing []int) error {
+	if len(missing) == 0 {
+		return nil
+	}
+	return fmt.Errorf("the partitions %v did not answer, so their part is left out; run it again", missing)
 }
 
 // remove sends a request whose answer is empty.
@@ -126,10 +151,8 @@ func collect[T any](r *remote, request client.Request, most int) (items []T, err
 	if err != nil && len(items) == 0 {
 		return nil, err
 	}
-	if slices.Sort(all.Missing); err == nil && len(all.Missing) > 0 {
-		all.Missing = slices.Compact(all.Missing)
-		err = fmt.Errorf("the partitions %v did not answer, so their part is left out; run it again", all.Missing)
-	}
+	all.Missing = slices.Compact(slices.Sorted(slices.Values(all.Missing)))
+	err = errors.Join(err, leftOut(all.Missing))
 	if r.asJSON {
 		return items, errors.Join(err, printReport(all))
 	}

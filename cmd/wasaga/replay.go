@@ -61,12 +61,18 @@ func setupReplay(flags *flag.FlagSet) action {
 func replayAll(ctx context.Context, server *client.Client, program abi.Program, ids []string, more, asJSON bool) error {
 	report := struct {
 		Agree     int              `json:"agree"`
+		Partly    int              `json:"partly"`
 		Differ    int              `json:"differ"`
 		Failed    int              `json:"failed"`
 		More      bool             `json:"more"`
 		Instances []suite.Replayed `json:"instances"`
 	}{More: more}
+	seen := map[string]bool{}
 	for _, id := range ids {
+		if seen[id] {
+			continue
+		}
+		seen[id] = true
 		r := suite.Replay(ctx, server, program, id)
 		if err := ctx.Err(); err != nil {
 			return err
@@ -78,6 +84,8 @@ func replayAll(ctx context.Context, server *client.Client, program abi.Program, 
 			report.Failed, remark = report.Failed+1, r.Error
 		case r.Difference != nil:
 			report.Differ, remark = report.Differ+1, r.Difference.String()
+		case r.Stopped != "":
+			report.Partly++
 		default:
 			report.Agree++
 		}
@@ -86,14 +94,14 @@ func replayAll(ctx context.Context, server *client.Client, program abi.Program, 
 		}
 	}
 	if !asJSON {
-		fmt.Printf("%d agree, %d differ, %d could not be replayed\n", report.Agree, report.Differ, report.Failed)
+		fmt.Printf("%d agree, %d differ, %d could not be replayed, %d were compared only in part\n", report.Agree, report.Differ, report.Failed, report.Partly)
 		if more {
 			fmt.Println("The server has more instances; raise --limit to replay them.")
 		}
 	} else if err := printReport(report); err != nil {
 		return err
 	}
-	if report.Agree < len(ids) {
+	if report.Differ+report.Failed > 0 {
 		return errReported
 	}
 	return nil

@@ -16,7 +16,7 @@ func init() {
 				if len(operands) == 2 {
 					request.Document = map[string]string{"version": operands[1]}
 				}
-				return report(r, request, printVersions)
+				return report(r, request, printSwitched)
 			})
 		},
 	})

@@ -6,6 +6,8 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/wasaga-runtime/wasaga/host"
@@ -53,9 +55,22 @@ func validateManifest(ctx context.Context, file string, size int) (project.Artif
 	warnings, err := workers.Check(ctx, file)
 	artifact := project.Artifact{File: file, Format: "manifest", Bytes: size}
 	for _, warning := range warnings {
-		artifact.Warnings = append(artifact.Warnings, problemIn(file, warning))
+		artifact.Warnings = append(artifact.Warnings, placed(file, warning))
 	}
 	return artifact, err
+}
+
+var position = regexp.MustCompile(`(?s)^(.+?):(\d{1,9}):(\d{1,9}): (.*)$`)
+
+// placed takes the file, line and column off the front of a warning.
+func placed(file, warning string) yamlfile.Problem {
+	parts := position.FindStringSubmatch(warning)
+	if parts == nil {
+		return problemIn(file, warning)
+	}
+	line, _ := strconv.Atoi(parts[2]) // The pattern admits only what fits.
+	column, _ := strconv.Atoi(parts[3])
+	return yamlfile.Problem{Position: yamlfile.Position{File: parts[1], Line: line, Column: column}, Message: parts[4]}
 }
 
 // problemIn is a problem that has no line of its own.
