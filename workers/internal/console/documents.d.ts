@@ -164,6 +164,7 @@ interface Module {
   canary?: string;
   canary_percent?: number;
   versions: Version[];
+  missing?: number[];
 }
 
 interface Version {
@@ -199,7 +200,14 @@ interface Deployed {
   version: string;
   changed: boolean;
   replayed: number;
+  gate?: { not_compared: NotCompared[]; missing?: number[] };
   warnings?: string[];
+}
+interface NotCompared {
+  reason: string;
+  detail: string;
+  instances: number;
+  ids?: string[];
 }
 interface Gate {
   saga: Ref;

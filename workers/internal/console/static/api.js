@@ -6,11 +6,12 @@ const readMsMax = 30e3;
 
 /** A refusal by the server. */
 export class Problem extends Error {
-  /** @param {number} status @param {{ detail?: string, gate?: Gate }} document */
+  /** @param {number} status @param {{ detail?: string, gate?: Gate, missing?: number[] }} document */
   constructor(status, document) {
     super(document.detail ?? `The server, or a proxy before it, answered with status ${status}.`);
     this.status = status;
     this.gate = document.gate;
+    this.missing = document.missing;
   }
 }
 

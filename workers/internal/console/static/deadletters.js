@@ -40,7 +40,9 @@ export function lettersPage(visit) {
       h(
         "div.card",
         {},
-        letters.items.length === 0 && empty("No dead letters", "Nothing here waits for an operator."),
+        letters.items.length === 0 &&
+          !letters.missing &&
+          empty("No dead letters", "Nothing here waits for an operator."),
         letters.items.map((letter) => row(letter.id, summary(letter), () => inside(letter, visit))),
         pager("deadletters", visit.params, letters.next),
       ),

@@ -96,6 +96,7 @@ export function listPage(visit) {
 
 /** @param {Listing<Summary>} listing @param {boolean} filtered */
 function nothing(listing, filtered) {
+  if (listing.missing) return empty("None in the partitions that answered", "The others may have some.");
   if (listing.next)
     return empty("No match so far", "The search stopped at its time limit. Older sagas have yet to be looked at.");
   return filtered
@@ -193,10 +194,12 @@ function retryAll(filters, visit) {
         cursor = page.next;
       } while (cursor && location.hash === place); // Another page may be another tenant's.
       visit.refresh();
+      const partial = listings.some((listing) => listing.missing);
       return [
         notice(
-          refused ? "warn" : "good",
+          refused || partial ? "warn" : "good",
           `${plural(retried, "saga")} ${dry ? "would be " : ""}retried, ${number(refused)} refused.`,
+          partial && " Those in the partitions that did not answer were left out: run this again.",
         ),
         missingNotice(...listings),
         refused > 0 && code(failures.join("\n")),

@@ -2,7 +2,7 @@ import { get, modulePath, path, request } from "./api.js";
 import { ask, toast } from "./dialog.js";
 import { h } from "./dom.js";
 import { bytes, number, short, sum, versionName } from "./format.js";
-import { button, card, empty, field, heading, muted, pill, table, when } from "./parts.js";
+import { button, card, empty, field, heading, missingNotice, muted, pill, table, when } from "./parts.js";
 import { go, href } from "./session.js";
 import { uploadButton } from "./upload.js";
 import { workflow } from "./workflow.js";
@@ -18,6 +18,7 @@ export function modulesPage(visit) {
     },
     render: () => [
       heading("Modules", uploadButton("", visit)),
+      missingNotice(...modules),
       h(
         "div.card",
         {},
@@ -65,6 +66,7 @@ export function modulePage(visit) {
     },
     render: () => [
       heading([h("a.crumb", { href: href("modules") }, "Modules"), name], uploadButton(name, visit)),
+      missingNotice(module),
       card(
         "Versions",
         muted("A running saga stays on its version until it is migrated"),
@@ -163,7 +165,7 @@ function versionActions(module, v, visit) {
           visit.refresh();
         },
       },
-      v.live > 0,
+      v.live > 0 || Boolean(module.missing),
     ),
   ];
 }

@@ -73,10 +73,10 @@ export function overviewPage() {
         attention(
           stuck.flatMap((listing) => listing.items),
           total(counts.items, stuckStatuses),
-          Boolean(counts.missing),
+          [counts, ...stuck].some((listing) => listing.missing),
         ),
         charts(series.items),
-        bySaga(counts.items),
+        (counts.items.length > 0 || !counts.missing) && bySaga(counts.items),
       ];
     },
   };

@@ -3,7 +3,10 @@ import { ask, toast } from "./dialog.js";
 import { diff } from "./diff.js";
 import { h } from "./dom.js";
 import { plural, short } from "./format.js";
-import { button, code, diffBlock, field, labelled, notice, sagaLink } from "./parts.js";
+import { button, code, diffBlock, field, labelled, missingNotice, notice, sagaLink } from "./parts.js";
+
+/** Why sagas go uncompared in any ordinary deploy. */
+const expectedReasons = ["sample", "forced"];
 
 /** @param {string} name Empty lets the user name the saga. @param {Visit} visit */
 export function uploadButton(name, visit) {
@@ -42,19 +45,36 @@ async function deploy({ name, file, canary, force }, visit) {
     deployed = await request("PUT", modulePath(name), { body: file, query: { canary, force } });
   } catch (error) {
     if (error instanceof Problem && error.gate) return objection(error.gate);
+    if (error instanceof Problem && error.missing) return blindness(error.missing);
     throw error;
   }
   visit.refresh();
-  const replayed = deployed.replayed > 0 ? ` It agrees with ${plural(deployed.replayed, "recent saga")}.` : "";
+  const { not_compared: groups = [], missing } = deployed.gate ?? {};
   const outcome = deployed.changed
-    ? `Deployed ${short(deployed.version)}.${replayed}`
+    ? `Deployed ${short(deployed.version)}.${verdict(deployed.replayed, groups)}`
     : "That version was deployed already.";
-  if (deployed.warnings?.length)
-    return [notice("good", outcome), labelled("Warnings", code(deployed.warnings.join("\n")))];
-  toast(outcome);
+  const gaps = Boolean(missing) || groups.some(({ reason }) => !expectedReasons.includes(reason));
+  if (!gaps && !deployed.warnings?.length) return toast([outcome, ...groups.map(notCompared)].join(" "));
+  return [
+    notice(gaps ? "warn" : "good", outcome),
+    groups.map((group) =>
+      h("p", {}, notCompared(group), ...(group.ids ?? []).flatMap((id) => [" ", sagaLink({ name, id })])),
+    ),
+    missingNotice({ missing }),
+    deployed.warnings && labelled("Warnings", code(deployed.warnings.join("\n"))),
+  ];
 }
 
-/** Force is offered only beside the difference that it overrides. @param {Gate} gate */
+/** @param {number} agreed @param {NotCompared[]} groups */
+function verdict(agreed, groups) {
+  if (agreed > 0) return ` It agrees with ${plural(agreed, "recent saga")}.`;
+  return groups.length > 0 ? " No history was compared to its end." : "";
+}
+
+/** @param {NotCompared} group */
+const notCompared = ({ instances, detail }) => `Not compared: ${plural(instances, "saga")}, as ${detail}.`;
+
+/** Force is offered only beside what it overrides. @param {Gate} gate */
 function objection({ saga, difference }) {
   return h(
     "div.objection",
@@ -66,11 +86,26 @@ function objection({ saga, difference }) {
       ` at transition ${difference.seq} (${difference.input}).`,
     ),
     labelled("− what happened, + what this version does", diffBlock(diff(difference.recorded, difference.replayed))),
-    h(
-      "label.check",
-      {},
-      h("input", { type: "checkbox", name: "force", value: "true", onchange: (event) => event.stopPropagation() }),
-      "The difference is meant: deploy with force",
-    ),
+    forceBox("The difference is meant: deploy with force"),
   );
 }
+
+/** @param {number[]} missing */
+function blindness(missing) {
+  return h(
+    "div.objection",
+    { "data-stale-on-change": true },
+    notice("warn", "Not deployed: some histories can't be replayed now. Try again once every partition is serving."),
+    missingNotice({ missing }),
+    forceBox("It can't wait: deploy with force, and compare nothing"),
+  );
+}
+
+/** @param {string} label */
+const forceBox = (label) =>
+  h(
+    "label.check",
+    {},
+    h("input", { type: "checkbox", name: "force", value: "true", onchange: (event) => event.stopPropagation() }),
+    label,
+  );
