@@ -74,14 +74,12 @@ func checkExports(m *wasm.Module) (*contract, error) {
 			c.exports[rule.name] = m.Signature(export.Index)
 		}
 	}
-	return c, c.planStartUp(m)
+	c.planStartUp(m)
+	return c, nil
 }
 
-func (c *contract) planStartUp(m *wasm.Module) error {
+func (c *contract) planStartUp(m *wasm.Module) {
 	if m.Sections[wasm.SectionStart] != nil {
-		if m.Signature(m.Start) != (wasm.Signature{}) {
-			return errors.New("its start function has parameters or results; remove them")
-		}
 		c.exports[meter.ExportStart] = wasm.Signature{}
 	}
 	if c.has(exportInitialize) {
@@ -89,5 +87,4 @@ func (c *contract) planStartUp(m *wasm.Module) error {
 	}
 	c.startUp = slices.DeleteFunc([]string{meter.ExportStart, exportInitialize, exportConstructors, exportHaskell},
 		func(name string) bool { return !c.has(name) })
-	return nil
 }

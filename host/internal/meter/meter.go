@@ -82,6 +82,10 @@ func Rewrite(m *wasm.Module) (*Metered, error) {
 	if m.Sections[wasm.SectionMemory] == nil {
 		return nil, errors.New(`it has no memory; define one and export it as "memory"`)
 	}
+	// An engine would check this, but it sees the start function only as an export.
+	if m.Sections[wasm.SectionStart] != nil && m.Signature(m.Start) != (wasm.Signature{}) {
+		return nil, errors.New("its start function has parameters or results; remove them")
+	}
 	for name := range m.Exports {
 		if strings.HasPrefix(name, prefix) {
 			return nil, fmt.Errorf("it has an export that starts with %q, which is reserved; rename it", prefix)
