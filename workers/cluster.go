@@ -21,6 +21,7 @@ import (
 type keeper interface {
 	SetPolicy(engine.Policy)
 	Room() error
+	RelayErr() error
 	Resweep()
 	ReleaseWaiters()
 }

@@ -114,7 +114,7 @@ func (n *node) start(ctx context.Context) error {
 	handlers := api.Options{Node: n, Log: n.log}
 	if n.mode == service.ModeEffect {
 		if err = n.connect(); err == nil {
-			n.ensureStreams(ctx, &streamState{})
+			err = n.firstStreams(ctx)
 		}
 	} else if err = n.startSagas(ctx); err == nil {
 		handlers.Sagas, handlers.Modules = n.public()

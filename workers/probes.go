@@ -57,6 +57,10 @@ func (n *node) Ready() service.Checks {
 	}
 	if n.sagas != nil {
 		parts["store"], parts["consumers"] = cmp.Or(parts["store"], n.sagas.keeper.Room()), n.consumersErr()
+		parts["relay"] = n.sagas.keeper.RelayErr()
+	}
+	if n.effects != nil {
+		parts["effects"] = n.effects.Err()
 	}
 	return verdict(parts)
 }

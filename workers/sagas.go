@@ -78,7 +78,9 @@ func (n *node) startSagas(ctx context.Context) error {
 		Bus: n.bus, Sagas: w.service, Shelf: w.shelf, Catalog: w.catalog, Tenants: w.tenants.list, Admit: w.tenants.admit, Log: n.log,
 	})
 	n.sagas = w
-	n.ensureStreams(ctx, &streamState{})
+	if err := n.firstStreams(ctx); err != nil {
+		return err
+	}
 
 	running, stop := context.WithCancel(ctx)
 	var background sync.WaitGroup

@@ -48,6 +48,15 @@ func (n *node) connect() (err error) {
 	return err
 }
 
+// firstStreams fails the start on an outside server that can't work as it is set
+// up. Any other trouble may pass, and /ready tells of it meanwhile.
+func (n *node) firstStreams(ctx context.Context) error {
+	if n.ensureStreams(ctx, &streamState{}); n.broker == nil && bus.Unsuitable(n.natsErr()) {
+		return n.natsErr()
+	}
+	return nil
+}
+
 // streamState is what one look at the streams remembers for the next.
 type streamState struct {
 	commandsCreated time.Time

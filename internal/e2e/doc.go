@@ -4,5 +4,6 @@
 //	go test ./internal/e2e
 //	go test -tags faults ./internal/e2e     # adds the fault campaign; Linux only
 //	go test -tags postgres ./internal/e2e   # adds the transfer on $WASAGA_TEST_POSTGRES
+//	go test -tags nats ./internal/e2e       # adds NATS servers with limits, and Debian 12's old one
 //	go test -tags loopdisk ./internal/e2e   # adds a real full disk; needs root and mkfs.ext4
 package e2e

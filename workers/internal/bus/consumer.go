@@ -34,6 +34,9 @@ const (
 	pullBytesMax     = 4 << 20
 )
 
+// ErrPullUnanswered is a consumer that exists and hands out nothing.
+var ErrPullUnanswered = errors.New("NATS does not answer its pulls; check the connection, and the user's permissions on $JS.API.> and _INBOX.>")
+
 // ConsumerOptions describe a durable pull consumer and what to do with its messages.
 type ConsumerOptions struct {
 	Stream string
@@ -76,6 +79,10 @@ type Consumer struct {
 	reattached  time.Time     // When it last attached again, after a doubt.
 	skew        time.Duration // How far the server's clock is ahead.
 	err         error
+	// limits are the durable consumer's, which the server may have lowered.
+	limits jetstream.ConsumerConfig
+	// trouble has the outcome of each pull, and each failure to attach.
+	trouble Trouble
 }
 
 // Consume starts a consumer. It attaches in the background, and keeps trying.
@@ -97,11 +104,22 @@ func (b *Bus) Consume(options ConsumerOptions) *Consumer {
 	return c
 }
 
-// Err says why the consumer is not attached; nil if it is.
+// Err says why the consumer is not attached, or gets no messages; nil if all is well.
 func (c *Consumer) Err() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.err
+	return cmp.Or(c.err, c.Stalled())
+}
+
+// Stalled is [Consumer.Err] without what may pass, such as the start. It is also
+// nil if another consumer of a work queue takes the same messages.
+func (c *Consumer) Stalled() error {
+	const codeAllTaken, codeSubjectTaken = 10099, 10100
+	err := c.trouble.Err()
+	if err == nil || hasCode(err, codeAllTaken) || hasCode(err, codeSubjectTaken) {
+		return nil
+	}
+	return fmt.Errorf("the consumer %s gets no messages: %w", c.options.Config.Durable, err)
 }
 
 // Held counts the messages that were handed over and not yet settled.
@@ -187,7 +205,11 @@ func (c *Consumer) tick(now time.Time) (silent bool) {
 	if c.spoke || c.asked == 0 {
 		c.heard, c.spoke = now, false
 	}
-	return c.inbox != nil && now.Sub(c.heard) > pullWait+pullGrace
+	silent = c.inbox != nil && now.Sub(c.heard) > pullWait+pullGrace
+	if silent && connected {
+		c.trouble.Note(ErrPullUnanswered)
+	}
+	return silent
 }
 
 func (c *Consumer) doubt() {
@@ -205,14 +227,19 @@ func (c *Consumer) keepAttached(ctx context.Context) {
 		c.err = err
 		c.mu.Unlock()
 		if err == nil {
-			wait, reported = attachWaitMin, ""
 			select {
 			case <-c.lost:
 			case <-ctx.Done():
 			}
+			err = c.trouble.Err()
+		} else if c.bus.Connected() {
+			c.trouble.Note(err)
+		}
+		if err == nil {
+			wait, reported = attachWaitMin, ""
 		} else if wait = min(2*wait, attachWaitMax); wait == attachWaitMax && err.Error() != reported {
 			reported = err.Error()
-			c.bus.Log.Warn("can't attach to a consumer; still trying", "stream", c.options.Stream, "consumer", c.options.Config.Durable, "error", err)
+			c.bus.Log.Warn("can't read from a consumer; still trying", "stream", c.options.Stream, "consumer", c.options.Config.Durable, "error", err)
 		}
 		select {
 		case <-time.After(wait):
@@ -243,13 +270,13 @@ func (c *Consumer) attach(ctx context.Context) error {
 	default:
 	}
 	c.bus.serverKnownSince() // Notice a new server now, not at its first message.
-	created, skew, err := c.create(ctx)
+	info, skew, err := c.create(ctx)
 	if err != nil {
 		// The stream may be gone, or have other subjects now.
 		if err := c.bus.Ensure(ctx); err != nil {
 			return err
 		}
-		if created, skew, err = c.create(ctx); err != nil {
+		if info, skew, err = c.create(ctx); err != nil {
 			return err
 		}
 	}
@@ -258,7 +285,7 @@ func (c *Consumer) attach(ctx context.Context) error {
 	if c.stopped {
 		return nil
 	}
-	if !created.Equal(c.created) {
+	if !info.Created.Equal(c.created) {
 		c.disown()
 	} else {
 		c.reattached = time.Now()
@@ -266,26 +293,28 @@ func (c *Consumer) attach(ctx context.Context) error {
 	if c.inbox, err = c.bus.Conn.Subscribe(c.bus.Conn.NewInbox(), c.receive); err != nil {
 		return err
 	}
-	c.created, c.skew, c.asked, c.heard = created, skew, 0, time.Now()
+	c.created, c.limits, c.skew, c.asked, c.heard = info.Created, info.Config, skew, 0, time.Now()
 	c.pull()
 	return c.inbox.SetPendingLimits(-1, -1) // The pulls bound it.
 }
 
-func (c *Consumer) create(ctx context.Context) (created time.Time, skew time.Duration, err error) {
+func (c *Consumer) create(ctx context.Context) (info jetstream.ConsumerInfo, skew time.Duration, err error) {
 	config := c.options.Config
 	carried := slices.DeleteFunc(slices.Clone(config.FilterSubjects), func(filter string) bool { return !c.bus.Carries(c.options.Stream, filter) })
 	if len(carried) > 0 {
 		config.FilterSubjects = carried
 	}
-	var info jetstream.ConsumerInfo
-	asked := time.Now()
-	err = c.bus.request(ctx, "CONSUMER.CREATE."+c.options.Stream+"."+config.Durable,
-		map[string]any{"stream_name": c.options.Stream, "config": config}, &info)
+	var asked time.Time
+	err = c.bus.withinLimits(config, func(config jetstream.ConsumerConfig) error {
+		asked = time.Now()
+		return c.bus.request(ctx, "CONSUMER.CREATE."+c.options.Stream+"."+config.Durable,
+			map[string]any{"stream_name": c.options.Stream, "config": config}, &info)
+	})
 	if err != nil {
-		return time.Time{}, 0, fmt.Errorf("create the consumer: %w", err)
+		return info, 0, fmt.Errorf("create the consumer: %w", err)
 	}
 	if !info.TimeStamp.IsZero() { // A stamp between question and answer shows no skew.
 		skew = min(info.TimeStamp.Sub(asked), 0) + max(time.Until(info.TimeStamp), 0)
 	}
-	return info.Created, skew, nil
+	return info, skew, nil
 }

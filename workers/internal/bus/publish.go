@@ -40,11 +40,15 @@ func (b *Bus) Publish(ctx context.Context, subject, msgID string, data []byte) e
 	}
 }
 
+// PublishErr says why publishes keep failing; nil if they do not.
+func (b *Bus) PublishErr() error { return b.publisher.trouble.Err() }
+
 // publisher matches acknowledgements to publishes, with one timer for them all.
 type publisher struct {
-	conn  *nats.Conn
-	inbox string
-	close func()
+	conn    *nats.Conn
+	inbox   string
+	close   func()
+	trouble Trouble
 
 	mu      sync.Mutex
 	last    uint64
@@ -83,9 +87,13 @@ func (p *publisher) finish(id uint64, err error) {
 	done := p.waiting[id]
 	delete(p.waiting, id)
 	p.mu.Unlock()
-	if done != nil {
-		done(err)
+	if done == nil {
+		return
 	}
+	if !TooLarge(err) {
+		p.trouble.Note(err)
+	}
+	done(err)
 }
 
 func (p *publisher) acknowledged(msg *nats.Msg) {

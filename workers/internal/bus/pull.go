@@ -10,8 +10,12 @@ import (
 // pull asks for more once a quarter of the window is free, or at once if nothing
 // is asked for. The caller holds the lock.
 func (c *Consumer) pull() {
-	free := c.options.InFlightMax - (len(c.held) - c.parked) - c.asked
-	if c.inbox == nil || free <= 0 || c.heldBytes-c.parkedBytes >= inFlightBytesMax || c.asked > 0 && free < c.options.InFlightMax/4 {
+	// All pulls together stay within the server's limit on one, as it also limits their number.
+	askedMax := Within(c.options.InFlightMax, c.limits.MaxRequestBatch)
+	free := min(c.options.InFlightMax-(len(c.held)-c.parked), askedMax) - c.asked
+	tooLarge := c.heldBytes-c.parkedBytes >= inFlightBytesMax
+	tooFew := free <= 0 || c.asked > 0 && free < askedMax/4
+	if c.inbox == nil || tooLarge || tooFew {
 		return
 	}
 	c.asked += free
@@ -40,6 +44,7 @@ func (c *Consumer) receive(msg *nats.Msg) {
 	c.heldBytes += len(m.Data)
 	if msg.Sub == c.inbox {
 		c.asked, c.spoke = max(c.asked-1, 0), true
+		c.trouble.Note(nil)
 		c.pull()
 	}
 	c.mu.Unlock()
@@ -59,10 +64,12 @@ func (c *Consumer) status(msg *nats.Msg) {
 		if msg.Header.Get("Description") == "Consumer Deleted" {
 			c.disown()
 		}
+		c.trouble.Note(fmt.Errorf("NATS ends its pulls with %s %s", msg.Header.Get("Status"), msg.Header.Get("Description")))
 		c.doubt()
 		return
 	}
 	c.asked, c.spoke = max(c.asked-unserved, 0), true
+	c.trouble.Note(nil)
 	c.pull()
 }
 
@@ -74,7 +81,7 @@ func (c *Consumer) settle(m *Message, answer []byte) {
 	}
 	switch {
 	case m.stale:
-	case answer == nil && c.options.LingerAck:
+	case answer == nil && c.options.LingerAck && c.limits.MaxAckPending > c.options.InFlightMax:
 		c.linger(m)
 	default:
 		c.send(m.reply, "", answer)

@@ -36,6 +36,8 @@ const (
 type StreamOptions struct {
 	// Replicas defaults to 1.
 	Replicas int
+	// CommandBytes bounds WORKFLOW_COMMANDS, which then refuses more; zero means no bound.
+	CommandBytes int64
 	// Events bounds WORKFLOW_EVENTS; zero fields take the defaults above.
 	Events Limits
 	// Aggregates bounds AGGREGATE_EVENTS; zero fields mean no bound.
@@ -61,8 +63,11 @@ func (o StreamOptions) configs() []jetstream.StreamConfig {
 		}
 		return c
 	}
-	commands := config(Limits{}, DuplicateWindow, wire.KindEffect, wire.KindWorkflow)
+	commands := config(Limits{MaxBytes: o.CommandBytes}, DuplicateWindow, wire.KindEffect, wire.KindWorkflow)
 	commands.Retention = jetstream.WorkQueuePolicy
+	if o.CommandBytes > 0 {
+		commands.Discard = jetstream.DiscardNew // A command that is dropped may be running.
+	}
 	o.Events.MaxAge = cmp.Or(o.Events.MaxAge, EventsAgeDefault)
 	o.Events.MaxMessages = cmp.Or(o.Events.MaxMessages, EventsMessagesDefault)
 	return []jetstream.StreamConfig{
@@ -77,10 +82,15 @@ func (o StreamOptions) configs() []jetstream.StreamConfig {
 func (b *Bus) Ensure(ctx context.Context) error {
 	b.ensuring.Lock()
 	defer b.ensuring.Unlock()
+	if err := b.checkVersion(); err != nil {
+		return err
+	}
 	subjects := map[string][]string{}
 	for _, wanted := range cmp.Or(b.streams, &StreamOptions{}).configs() {
 		actual, err := b.ensure(ctx, wanted)
-		if err != nil {
+		if err = ExplainStream(err, &wanted); Unsuitable(err) {
+			return fmt.Errorf("set up the stream %s: %w", wanted.Name, err)
+		} else if err != nil {
 			return fmt.Errorf("set up the stream %s: %w; check that the server runs JetStream, has room, and has no other stream on %s",
 				wanted.Name, err, strings.Join(wanted.Subjects, ", "))
 		}
@@ -93,7 +103,7 @@ func (b *Bus) Ensure(ctx context.Context) error {
 func (b *Bus) ensure(ctx context.Context, wanted jetstream.StreamConfig) (jetstream.StreamConfig, error) {
 	stream, err := b.JS.Stream(ctx, wanted.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stream, err = b.JS.CreateStream(ctx, wanted)
+		stream, err = withinWindow(ctx, wanted, b.JS.CreateStream)
 		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) { // Another process was quicker.
 			stream, err = b.JS.Stream(ctx, wanted.Name)
 		}
@@ -108,7 +118,10 @@ func (b *Bus) ensure(ctx context.Context, wanted jetstream.StreamConfig) (jetstr
 	replicas := cmp.Or(b.streams.Replicas, c.Replicas)
 	if c.MaxAge != wanted.MaxAge || c.MaxMsgs != wanted.MaxMsgs || c.MaxBytes != wanted.MaxBytes || c.Replicas != replicas {
 		c.MaxAge, c.MaxMsgs, c.MaxBytes, c.Duplicates, c.Replicas = wanted.MaxAge, wanted.MaxMsgs, wanted.MaxBytes, wanted.Duplicates, replicas
-		_, err = b.JS.UpdateStream(ctx, c)
+		if wanted.Discard == jetstream.DiscardNew {
+			c.Discard = wanted.Discard
+		}
+		_, err = withinWindow(ctx, c, b.JS.UpdateStream)
 	}
 	return c, err
 }

@@ -171,7 +171,7 @@ func (c *Cluster) claimFolder() error {
 func untilUsable(ctx context.Context, log *slog.Logger, step func(context.Context) error) error {
 	for reported := ""; ; {
 		err := step(ctx)
-		if _, refused := errors.AsType[refusal](err); err == nil || refused || ctx.Err() != nil {
+		if _, refused := errors.AsType[refusal](err); err == nil || refused || bus.Unsuitable(err) || ctx.Err() != nil {
 			return err
 		}
 		if err.Error() != reported {

@@ -106,13 +106,17 @@ type storage struct {
 // never made again: an empty log would pass for a whole one.
 func openStorage(ctx context.Context, b *bus.Bus, replicas int) (*storage, error) {
 	s := &storage{js: b.JS, log: stream{b.Conn, logStream}, state: newBucket(b.Conn, stateBucket)}
-	if err := checkServer(b.Conn.ConnectedServerVersion()); err != nil {
+	if err := b.RequireVersion(11, "a cluster"); err != nil { // It brought batched reads, and guards on other subjects.
 		return nil, err
 	}
 	ours := map[string]string{bus.OwnerKey: bus.Owner}
 	for name, ttl := range map[string]time.Duration{stateBucket: 0, nodesBucket: nodesTTL} {
 		err := s.ensure(ctx, "KV_"+name, replicas, func() error {
-			_, err := s.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: name, TTL: ttl, Replicas: replicas, Metadata: ours})
+			// CreateKeyValue makes the same stream, but insists on a duplicate window that a server may not allow.
+			_, err := s.js.CreateStream(ctx, jetstream.StreamConfig{
+				Name: "KV_" + name, Subjects: []string{"$KV." + name + ".>"}, MaxMsgsPerSubject: 1, MaxAge: ttl, Discard: jetstream.DiscardNew,
+				AllowRollup: true, DenyDelete: true, AllowDirect: true, Replicas: replicas, Metadata: ours,
+			})
 			return err
 		})
 		if err != nil {
@@ -178,16 +182,7 @@ func (s *storage) ensure(ctx context.Context, name string, replicas int, create 
 	if hasCode(err, codeNotClustered) {
 		return refusef("cluster.replicas is %d and NATS is a single server; run a NATS cluster, or to try things out set replicas to 1", replicas)
 	} else if err != nil {
-		return fmt.Errorf("set up the stream %s: %w", name, err)
-	}
-	return nil
-}
-
-// checkServer asks for the release that brought batched reads and guards on other subjects.
-func checkServer(version string) error {
-	var major, minor int
-	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err == nil && major == 2 && minor < 11 {
-		return refusef("the NATS server is version %s; a cluster needs 2.11 or later", version)
+		return fmt.Errorf("set up the stream %s: %w", name, bus.ExplainStream(err, nil))
 	}
 	return nil
 }

@@ -180,3 +180,13 @@ func (c *Cluster) EventsApplied(ctx context.Context, ref abi.Ref, before saga.Ti
 	result, err := c.callPeer(ctx, leader, &call{Op: opEventsApplied, Ref: ref, Before: before})
 	return err == nil && result.Applied
 }
+
+// RelayErr is [engine.Engine.RelayErr] for this node's partitions.
+func (c *Cluster) RelayErr() error {
+	for _, o := range c.owned() {
+		if err := o.engine.RelayErr(); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
@@ -46,6 +47,8 @@ type relay struct {
 
 	// These are set when a first try failed, or may have.
 	stepsBehind, messagesBehind atomic.Bool
+	// resends has the outcome of each command that is sent again.
+	resends bus.Trouble
 	// newestSent is the latest SentAt of a step that may have reached the broker.
 	newestSent atomic.Int64
 }
@@ -85,6 +88,14 @@ func (r *relay) run(ctx context.Context) {
 func (e *Engine) Resweep() {
 	e.relay.stepsBehind.Store(true)
 	e.relay.messagesBehind.Store(true)
+}
+
+// RelayErr says why commands do not reach their stream; nil if nothing shows that.
+func (e *Engine) RelayErr() error {
+	if err := e.relay.resends.Err(); err != nil {
+		return fmt.Errorf("NATS takes no commands: %w; check nats.commands.max_size, its storage limits and the user's permissions", err)
+	}
+	return nil
 }
 
 // Flush waits until the broker has all that is owed. What is left when ctx ends

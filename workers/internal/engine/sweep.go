@@ -250,6 +250,9 @@ func (s *sweep) resend(ctx context.Context, row store.Row, command *wire.Command
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == duplicateInProcess {
 		return nil
 	}
+	if !errors.Is(err, context.Canceled) {
+		s.resends.Note(err)
+	}
 	if err != nil || ack.Duplicate {
 		return err
 	}

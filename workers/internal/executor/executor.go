@@ -123,6 +123,21 @@ func (e *Executor) Breakers() []Breaker {
 	return list
 }
 
+// Err says why commands are not taken, or their results not published; nil if nothing is stalled.
+func (e *Executor) Err() error {
+	if err := e.bus.PublishErr(); err != nil {
+		return fmt.Errorf("NATS takes no results: %w; check its storage limits and the user's permissions", err)
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for _, l := range e.lanes {
+		if err := l.consumer.Stalled(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // InFlight counts the commands in hand, those that wait for a retry included.
 func (e *Executor) InFlight() int {
 	e.mu.Lock()

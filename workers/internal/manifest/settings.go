@@ -99,7 +99,7 @@ func (m *Manifest) Streams() *bus.StreamOptions {
 	limits := func(l StreamLimits) bus.Limits {
 		return bus.Limits{MaxAge: time.Duration(l.MaxAge), MaxMessages: int64(l.MaxMessages), MaxBytes: int64(l.MaxSize)}
 	}
-	options := &bus.StreamOptions{Events: limits(m.NATS.Events), Aggregates: limits(m.NATS.Aggregates)}
+	options := &bus.StreamOptions{CommandBytes: int64(m.NATS.Commands.MaxSize), Events: limits(m.NATS.Events), Aggregates: limits(m.NATS.Aggregates)}
 	if m.Cluster != nil {
 		options.Replicas = cmp.Or(m.Cluster.Replicas, cluster.ReplicasDefault)
 	}

@@ -46,6 +46,7 @@ type feed struct {
 	subjects []string
 	routes   atomic.Pointer[[]route]
 	trouble  atomic.Pointer[error]
+	starved  bus.Trouble             // Whether messages wait that it has room for and does not get.
 	session  atomic.Pointer[session] // Nil unless it is reading.
 	stop     func()
 }
@@ -107,7 +108,7 @@ func (f *feed) read(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	messages, err := s.consumer.Messages(jetstream.PullMaxMessages(prefetch), jetstream.PullExpiry(pullWait),
+	messages, err := s.consumer.Messages(jetstream.PullMaxMessages(batchOf(s.consumer)), jetstream.PullExpiry(pullWait),
 		jetstream.WithMessagesErrOnMissingHeartbeat(false)) // A full window hears no heartbeat; inspect finds real trouble.
 	if err != nil {
 		return err
@@ -166,7 +167,7 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 	case at.sequence+1 < info.State.FirstSeq:
 		f.log.Warn("the stream dropped messages before this trigger read them; raise its limits", "from", at.sequence+1, "to", info.State.FirstSeq-1)
 	}
-	if s.consumer, err = replaceConsumer(ctx, s.stream, config); err != nil {
+	if s.consumer, err = f.replaceConsumer(ctx, s.stream, config); err != nil {
 		return nil, fmt.Errorf("make the consumer %s: %w", config.Durable, err)
 	}
 	s.created, s.born, s.window = info.Created.UnixNano(), s.consumer.CachedInfo().Created, newWindow(f, at, s.consumer.CachedInfo())
@@ -177,7 +178,11 @@ func (f *feed) open(ctx context.Context) (*session, error) {
 	return s, err
 }
 
-func replaceConsumer(ctx context.Context, stream jetstream.Stream, config jetstream.ConsumerConfig) (consumer jetstream.Consumer, err error) {
+func batchOf(consumer jetstream.Consumer) int {
+	return bus.Within(prefetch, consumer.CachedInfo().Config.MaxRequestBatch)
+}
+
+func (f *feed) replaceConsumer(ctx context.Context, stream jetstream.Stream, config jetstream.ConsumerConfig) (consumer jetstream.Consumer, err error) {
 	switch stream.CachedInfo().Config.Retention {
 	case jetstream.WorkQueuePolicy:
 		return nil, errors.New("the stream is a work queue, from which a trigger would take others' events; give it limits or interest retention")
@@ -185,7 +190,7 @@ func replaceConsumer(ctx context.Context, stream jetstream.Stream, config jetstr
 		// Such a stream drops what no consumer waits for, so another stands in meanwhile.
 		standIn := config
 		standIn.Durable += standInSuffix
-		if _, err := stream.CreateConsumer(ctx, standIn); err != nil && !errors.Is(err, jetstream.ErrConsumerExists) {
+		if _, err := f.Bus.CreateConsumer(ctx, stream, standIn); err != nil && !errors.Is(err, jetstream.ErrConsumerExists) {
 			return nil, err
 		}
 		defer func() {
@@ -197,7 +202,7 @@ func replaceConsumer(ctx context.Context, stream jetstream.Stream, config jetstr
 	if err := stream.DeleteConsumer(ctx, config.Durable); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
 		return nil, err
 	}
-	return stream.CreateConsumer(ctx, config)
+	return f.Bus.CreateConsumer(ctx, stream, config)
 }
 
 func (s *session) reconnected() bool { return s.Bus.Conn.Stats().Reconnects != s.reconnects }
@@ -287,6 +292,11 @@ func (s *session) inspect(ctx context.Context, last sighting) (sighting, error) 
 	stalled := now.received == last.received && last.delivered > last.received && !s.window.full()
 	if stalled || !consumer.Created.Equal(s.born) || now.end.created != s.created || now.end.sequence < last.end.sequence || s.reconnected() {
 		return now, errRestart
+	}
+	if consumer.NumPending > 0 && now.received == last.received && !s.window.full() {
+		s.starved.Note(bus.ErrPullUnanswered)
+	} else {
+		s.starved.Note(nil)
 	}
 	if consumer.NumPending == 0 && now.delivered <= now.received && last.end.created != 0 && ctx.Err() == nil {
 		s.window.skipTo(last.end)

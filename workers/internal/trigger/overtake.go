@@ -47,7 +47,7 @@ func (s *session) pass(ctx context.Context, from uint64) error {
 	if err != nil {
 		return err
 	}
-	consumer, err := stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
+	consumer, err := s.Bus.CreateConsumer(ctx, stream, jetstream.ConsumerConfig{
 		FilterSubjects: s.subjects, DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: from,
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: overtakerIdle,
 	})
@@ -64,7 +64,7 @@ func (s *session) pass(ctx context.Context, from uint64) error {
 	pending := consumer.CachedInfo().NumPending
 	for read, most := uint64(0), pending+heldMax; pending > 0 && read < most; {
 		// FetchNoWait would cut the batch off after a second, too soon for large messages.
-		batch, err := consumer.Fetch(int(min(pending, prefetch)), jetstream.FetchContext(ctx))
+		batch, err := consumer.Fetch(int(min(pending, uint64(batchOf(consumer)))), jetstream.FetchContext(ctx))
 		if err != nil {
 			return err
 		}

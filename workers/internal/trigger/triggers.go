@@ -160,8 +160,12 @@ func (t *Triggers) forget(ctx context.Context, key feedKey) error {
 // Err says why a feed is not reading; nil if all are.
 func (t *Triggers) Err() error {
 	for _, f := range *t.shown.Load() {
-		if err := f.trouble.Load(); err != nil {
-			return fmt.Errorf("a consumer of %s is not reading: %w", f.key.kind.Stream(), *err)
+		err := f.starved.Err()
+		if trouble := f.trouble.Load(); trouble != nil {
+			err = *trouble
+		}
+		if err != nil {
+			return fmt.Errorf("a consumer of %s is not reading: %w", f.key.kind.Stream(), err)
 		}
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 )
 
@@ -24,6 +25,7 @@ const (
 // across instances, and knows up to where all are settled.
 type window struct {
 	feed         *feed
+	size         int      // In messages: heldMax, or as many as the server leaves unacknowledged.
 	saved        position // Only the session's watcher, then the session's end, use it.
 	submits      chan struct{}
 	freed        chan struct{}
@@ -57,7 +59,7 @@ type job struct {
 
 func newWindow(f *feed, at position, consumer *jetstream.ConsumerInfo) *window {
 	return &window{
-		feed: f, saved: at, last: at, readSequence: consumer.Delivered.Stream,
+		feed: f, saved: at, last: at, readSequence: consumer.Delivered.Stream, size: bus.Within(heldMax, consumer.Config.MaxAckPending),
 		lanes: map[string][]job{}, submits: make(chan struct{}, submitsMax), freed: make(chan struct{}, 1),
 	}
 }
@@ -119,7 +121,7 @@ func (w *window) skipTo(at position) {
 func (w *window) fills(share int) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.held.Len() >= heldMax/share || w.bytes >= heldBytesMax/share
+	return w.held.Len()*share >= w.size || w.bytes >= heldBytesMax/share
 }
 
 func (w *window) full() bool    { return w.fills(1) }
