@@ -24,8 +24,23 @@ type Event struct {
 	// Source is a CloudEvent's. Its id is unique only together with its source.
 	Source string
 
+	reading
+}
+
+// reading is what it took to read a message. It is zero for plain JSON in UTF-8.
+type reading struct {
+	// text is the message as JSON in UTF-8, if it did not come so.
+	text []byte
 	// changed means that a U+FFFD in the event may stand for something else.
 	changed bool
+}
+
+// Text gives the message that the event was decoded from, as JSON in UTF-8.
+func (e *Event) Text(message []byte) []byte {
+	if e.text == nil {
+		return message
+	}
+	return e.text
 }
 
 // CheckID checks an id that was read from any part of the event, as [abi.CheckID]
@@ -84,8 +99,8 @@ type anyEvent struct {
 	DataType      looseText       `json:"datacontenttype"`
 
 	// body is the payload, already checked, if the data came as bytes.
-	body    []byte
-	changed bool
+	body []byte
+	how  reading
 }
 
 // DecodeEvent reads the plain envelope or a CloudEvent, structured or binary. A
@@ -96,7 +111,7 @@ func DecodeEvent(on Subject, header map[string][]string, data []byte) (*Event, e
 	if err := in.read(header, data); err != nil {
 		return nil, err
 	}
-	e := &Event{TenantID: on.Tenant, EventID: string(in.EventID), EventType: string(in.EventType), Source: string(in.Source), changed: in.changed,
+	e := &Event{TenantID: on.Tenant, EventID: string(in.EventID), EventType: string(in.EventType), Source: string(in.Source), reading: in.how,
 		Metadata: EventMetadata{string(in.Metadata.CorrelationID), string(in.Metadata.TraceID), string(cmp.Or(in.Metadata.Traceparent, in.Traceparent))}}
 	err := cmp.Or(sameTenant(on, string(in.TenantID)), sameTenant(on, string(in.Tenant)),
 		abi.CheckName("the event's type", e.EventType), e.checkWhole("the event's type", e.EventType),
@@ -120,16 +135,22 @@ func refusePayload(err error) error { return fmt.Errorf("the event's payload is 
 
 // read leaves an event of any form in the fields of the plain envelope.
 func (in *anyEvent) read(header map[string][]string, data []byte) (err error) {
+	var text []byte
 	in.readHeader(header)
 	contentType := headerValue(header, "content-type")
 	structured := strings.HasPrefix(strings.ToLower(contentType), "application/cloudevents")
 	if in.SpecVersion != "" && !structured {
 		err = in.readData(cmp.Or(string(in.DataType), contentType), data)
+		text = in.body
 	} else {
-		in.changed, err = decodeForeign("event", contentType, data, in)
+		text, err = decodeForeign("event", contentType, data, in)
+		in.how.changed = !bytes.Equal(text, data)
 	}
 	if err != nil {
 		return err
+	}
+	if !bytes.Equal(text, data) {
+		in.how.text = text
 	}
 	if in.SpecVersion == "" {
 		in.Source = ""
@@ -144,7 +165,7 @@ func (in *anyEvent) readData(contentType string, data []byte) (err error) {
 		return refusePayload(err)
 	}
 	if bytes.Contains(in.body, []byte("\ufffd")) {
-		in.changed = in.changed || !jsontext.Value(data).IsValid(decodeOptions)
+		in.how.changed = in.how.changed || !jsontext.Value(data).IsValid(decodeOptions)
 	}
 	return nil
 }

@@ -68,7 +68,7 @@ func checkEvent(t *testing.T, on Subject, header map[string][]string, data []byt
 	if err != nil {
 		return
 	}
-	e.Source, e.changed = "", false // The plain envelope has no source, and is written whole.
+	e.Source, e.reading = "", reading{} // The plain envelope has no source, and is written whole.
 	if again, err := DecodeEvent(on, nil, e.Encode()); err != nil || !reflect.DeepEqual(again, e) {
 		t.Errorf("the event %+v came back as %+v, %v", e, again, err)
 	}

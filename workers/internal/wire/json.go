@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"strconv"
@@ -29,14 +28,14 @@ func decode(what string, data []byte, into any) error {
 }
 
 // decodeForeign reads an envelope that another program wrote, in any charset and
-// with any odd characters. It reports whether the text had to be changed for that.
-func decodeForeign[T any](what, contentType string, data []byte, into *T) (changed bool, err error) {
+// with any odd characters. It also gives the text as it was read.
+func decodeForeign[T any](what, contentType string, data []byte, into *T) (text []byte, err error) {
 	text, before := charset.ToUTF8(contentType, data), *into
 	if decode(what, text, into) == nil {
-		return !bytes.Equal(text, data), nil
+		return text, nil
 	}
-	*into = before
-	return true, decode(what, rawjson.Mend(text), into)
+	text, *into = rawjson.Mend(text), before
+	return text, decode(what, text, into)
 }
 
 // object is a JSON object that is being written.
