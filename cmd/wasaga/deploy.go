@@ -79,6 +79,7 @@ type deployed struct {
 	Gate             struct {
 		NotCompared []notCompared `json:"not_compared"`
 		Missing     []int
+		Mended      int
 	}
 }
 
@@ -107,6 +108,9 @@ func printDeployed(d deployed) {
 		say("Deployed %s %s as a canary for %d%% of new instances. %s", d.Name, version, d.Canary, gate)
 	default:
 		say("Deployed %s %s. %s", d.Name, version, gate)
+	}
+	if d.Gate.Mended > 0 {
+		say("%d of them end in a failed call, which this version gets past.", d.Gate.Mended)
 	}
 	for _, group := range d.Gate.NotCompared {
 		say("Not compared: %d, as %s.", group.Instances, group.Detail)

@@ -18,6 +18,7 @@ type reason string
 
 const (
 	agreed   reason = "agreed"
+	mended   reason = "mended"
 	objected reason = "objected"
 
 	otherVersion   reason = "other_version"
@@ -127,9 +128,14 @@ func (c *census) report(rest reason) *service.GateReport {
 		for _, ref := range c.order[tenant] {
 			found := c.seen[ref]
 			unseen[found.summary.Version]--
-			if found.reason == agreed {
+			switch found.reason {
+			case agreed:
 				report.Agreed++
-			} else if found.reason != objected {
+			case mended:
+				report.Agreed++
+				report.Mended++
+			case objected:
+			default:
 				add(found.reason, found.summary.Version, 1, found.transitions, ref.ID)
 			}
 		}

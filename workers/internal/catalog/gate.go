@@ -80,7 +80,7 @@ func (g *gate) sample(ctx context.Context, query service.Query) error {
 					return err
 				}
 			}
-			if looked++; found.reason == agreed || found.reason == tooLong {
+			if looked++; found.reason == agreed || found.reason == mended || found.reason == tooLong {
 				compared++
 			}
 		}
@@ -122,6 +122,8 @@ func (g *gate) compare(ctx context.Context, ref abi.Ref, version string) (findin
 		return found, err
 	case stoppedAtMigration:
 		found.reason = migrated
+	case verdict.Stopped != "" && page.Next == 0 && endsAtFault(history, verdict.Matched):
+		found.reason = mended
 	case verdict.Stopped != "":
 		found.reason = pastTrap
 	case page.Next != 0:
@@ -130,6 +132,15 @@ func (g *gate) compare(ctx context.Context, ref abi.Ref, version string) (findin
 		found.reason = agreed
 	}
 	return found, nil
+}
+
+// endsAtFault reports whether the recorded program worked before the entry at which
+// it failed, and never after. All that it did has then been compared.
+func endsAtFault(history []saga.Entry, at int) bool {
+	worked := func(e saga.Entry) bool {
+		return slices.ContainsFunc(e.Calls, func(call saga.Call) bool { return call.FaultKind == "" })
+	}
+	return slices.ContainsFunc(history[:at], worked) && !slices.ContainsFunc(history[at+1:], worked)
 }
 
 // weigh objects to a difference, unless the baseline has left the history by then too.

@@ -200,7 +200,7 @@ interface Deployed {
   version: string;
   changed: boolean;
   replayed: number;
-  gate?: { not_compared: NotCompared[]; missing?: number[] };
+  gate?: { mended?: number; not_compared: NotCompared[]; missing?: number[] };
   warnings?: string[];
 }
 interface NotCompared {

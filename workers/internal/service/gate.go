@@ -7,8 +7,10 @@ import (
 
 // GateReport says what the replay gate compared, and what it did not.
 type GateReport struct {
-	// Agreed counts the histories in which the new version did the same from the first transition to the last.
+	// Agreed counts the histories in which the new version did the same in every call that the recorded one answered.
 	Agreed int `json:"agreed"`
+	// Mended counts those of them that end in a failed call, which the new version gets past.
+	Mended int `json:"mended,omitzero"`
 	// NotCompared has the saga's other instances, by reason.
 	NotCompared []NotCompared `json:"not_compared"`
 	// Missing lists the partitions that did not answer. Their instances are in no count.
@@ -30,6 +32,9 @@ type NotCompared struct {
 
 func (r *GateReport) String() string {
 	parts := []string{fmt.Sprintf("histories that agree: %d", r.Agreed)}
+	if r.Mended > 0 {
+		parts[0] += fmt.Sprintf(", %d of them up to a failed call that the new version gets past", r.Mended)
+	}
 	for _, group := range r.NotCompared {
 		parts = append(parts, fmt.Sprintf("not compared: %d (%s)", group.Instances, group.Detail))
 	}

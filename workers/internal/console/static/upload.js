@@ -49,9 +49,9 @@ async function deploy({ name, file, canary, force }, visit) {
     throw error;
   }
   visit.refresh();
-  const { not_compared: groups = [], missing } = deployed.gate ?? {};
+  const { not_compared: groups = [], mended = 0, missing } = deployed.gate ?? {};
   const outcome = deployed.changed
-    ? `Deployed ${short(deployed.version)}.${verdict(deployed.replayed, groups)}`
+    ? `Deployed ${short(deployed.version)}.${verdict(deployed.replayed, mended, groups)}`
     : "That version was deployed already.";
   const gaps = Boolean(missing) || groups.some(({ reason }) => !expectedReasons.includes(reason));
   if (!gaps && !deployed.warnings?.length) return toast([outcome, ...groups.map(notCompared)].join(" "));
@@ -65,9 +65,10 @@ async function deploy({ name, file, canary, force }, visit) {
   ];
 }
 
-/** @param {number} agreed @param {NotCompared[]} groups */
-function verdict(agreed, groups) {
-  if (agreed > 0) return ` It agrees with ${plural(agreed, "recent saga")}.`;
+/** @param {number} agreed @param {number} mended @param {NotCompared[]} groups */
+function verdict(agreed, mended, groups) {
+  const upTo = mended > 0 ? `, ${mended} of them up to a failed call that it gets past` : "";
+  if (agreed > 0) return ` It agrees with ${plural(agreed, "recent saga")}${upTo}.`;
   return groups.length > 0 ? " No history was compared to its end." : "";
 }
 

@@ -13,7 +13,11 @@ browserTest(
     await page.route("**/admin/modules/far?*", (route) =>
       route.request().url().includes("force=true")
         ? route.fulfill({ json: { version: "0123456789", changed: true, replayed: 0, gate } })
-        : route.fulfill({ status: 503, json: { detail: "no answer", missing: [3] } }),
+        : route.fulfill({
+            status: 503,
+            contentType: "application/problem+json",
+            json: { detail: "no answer", missing: [3] },
+          }),
     );
     await signIn(page, "modules");
     await see(page, "1 partition of the cluster did not answer (3)");
