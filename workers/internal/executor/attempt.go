@@ -41,6 +41,12 @@ type Failure struct {
 	Final bool
 	// NotLanded means that this attempt certainly changed nothing.
 	NotLanded bool
+	// Landed means that the upstream said that it succeeded, but the output was
+	// lost. Another attempt may fetch it, and no refusal counts any more.
+	Landed bool
+	// AfterDoubt means that this attempt made several requests, and one before the
+	// last may have landed. The other flags speak of the last.
+	AfterDoubt bool
 	// After is the least wait before the next attempt.
 	After time.Duration
 	// Output becomes the payload of the result if this attempt is the last.

@@ -2,14 +2,20 @@ package executor
 
 import "github.com/wasaga-runtime/wasaga/workers/internal/wire"
 
-// doubt is true once some attempt at a command may have landed. It alone decides
-// between a step that failed, which is not undone, and one whose outcome is
-// unknown. Providers only say what one attempt showed, in a [Failure].
-type doubt bool
+// doubt is how far the attempts at a command stand against calling it failed.
+// It alone decides between a step that failed, which is not undone, and one whose
+// outcome is unknown. Providers only say what one attempt showed, in a [Failure].
+type doubt int
 
-// past is what is known of a command before its first attempt here.
+const (
+	noneLanded doubt = iota
+	mayHaveLanded
+	landed // The upstream said so, but its output was lost.
+)
+
+// past is what is known of a command's attempts by other workers.
 type past struct {
-	// redelivered means that a worker has, or may have, held the command before.
+	// redelivered means that another worker has, or may have, held the command.
 	redelivered bool
 	// resent means that the broker had lost it.
 	resent bool
@@ -17,8 +23,12 @@ type past struct {
 	round int
 }
 
-func (p past) doubt() doubt {
-	return doubt(p.redelivered || p.resent || p.round > 1)
+// given takes in attempts that were not seen.
+func (d doubt) given(p past) doubt {
+	if p.redelivered || p.resent || p.round > 1 {
+		return max(d, mayHaveLanded)
+	}
+	return d
 }
 
 // decision is what follows an attempt that did not succeed.
@@ -30,23 +40,22 @@ const (
 	acceptRefusal // The command has not happened, and will not.
 )
 
-// after weighs one more failed attempt. Doubt never goes away: only a firm
-// refusal, which speaks for every attempt, can outweigh it.
+// after weighs one more failed attempt. Doubt never shrinks: only a firm refusal,
+// which speaks for every attempt, can outweigh it.
 func (d doubt) after(f *Failure) (doubt, decision) {
+	turnedDown := f.Refused || f.Rejected
 	switch {
-	case f.Refused:
-		return d, acceptRefusal
-	case f.Rejected && !bool(d):
+	case f.Landed:
+		d = landed
+	case f.AfterDoubt, !turnedDown && !f.NotLanded:
+		d = max(d, mayHaveLanded)
+	}
+	switch {
+	case f.Refused && d != landed, f.Rejected && d == noneLanded:
 		return d, acceptRefusal
 	case f.Rejected && f.Conflict:
 		return d, tryAgain
-	case f.Rejected:
-		return d, stopTrying
-	}
-	if !f.NotLanded {
-		d = true
-	}
-	if f.Final {
+	case turnedDown || f.Final:
 		return d, stopTrying
 	}
 	return d, tryAgain
@@ -54,8 +63,8 @@ func (d doubt) after(f *Failure) (doubt, decision) {
 
 // result ends a command that has neither succeeded nor been refused.
 func (d doubt) result() wire.ResultType {
-	if d {
-		return wire.TimedOut
+	if d == noneLanded {
+		return wire.Failed
 	}
-	return wire.Failed
+	return wire.TimedOut
 }

@@ -29,6 +29,9 @@ type job struct {
 	message *bus.Message
 	command *wire.Command
 
+	taken      time.Time
+	reconnects uint64 // The connection's count when the command was taken.
+
 	attempts int
 	doubt    doubt
 	last     *Failure // Of the latest attempt.
@@ -45,12 +48,13 @@ func (j *job) run() {
 		return
 	}
 	repeated := j.message.Deliveries > 1 || j.command.Metadata.Resent
-	j.doubt = past{
+	j.taken, j.reconnects = time.Now(), j.bus.Conn.Stats().Reconnects
+	j.doubt = noneLanded.given(past{
 		redelivered: j.message.Deliveries > 1 || j.message.MayBeRepeat(),
 		resent:      j.command.Metadata.Resent,
 		round:       j.command.Metadata.Round,
-	}.doubt()
-	if bool(j.doubt) || j.message.Inherited {
+	})
+	if j.doubt != noneLanded || j.message.Inherited {
 		switch answered, err := j.answered(repeated); {
 		case err != nil:
 			j.giveBack(0)
@@ -88,6 +92,20 @@ func answers(result []byte, c *wire.Command, repeated bool) bool {
 	return !mayBeStale || repeated
 }
 
+// allowForOtherWorkers covers a command that went to another worker too, while
+// this one was frozen or cut off from the broker.
+func (j *job) allowForOtherWorkers() {
+	if j.doubt != noneLanded || time.Since(j.taken) < cmp.Or(j.options.AckWait, bus.AckWaitDefault) {
+		return
+	}
+	shared := !j.bus.Connected() || j.bus.Conn.Stats().Reconnects != j.reconnects
+	if !shared {
+		answered, err := j.answered(false)
+		shared = answered || err != nil
+	}
+	j.doubt = j.doubt.given(past{redelivered: shared})
+}
+
 // mend waits after trouble with the broker, and makes lost streams again.
 func (j *job) mend(ctx context.Context) bool {
 	if !sleep.For(ctx, brokerRetryWait) {
@@ -117,6 +135,9 @@ func (j *job) retry() {
 			j.finish(wire.Succeeded, payload, note)
 			return
 		}
+		if failure.Rejected {
+			j.allowForOtherWorkers()
+		}
 		var next decision
 		j.last = failure
 		j.doubt, next = j.doubt.after(failure)
@@ -127,8 +148,8 @@ func (j *job) retry() {
 			j.fail(wire.Failed, failure.Error())
 		case j.life.Err() != nil:
 			j.giveBack(0)
-		case next == stopTrying && failure.Rejected:
-			j.giveUp("an earlier attempt may have taken effect, and the last was rejected")
+		case next == stopTrying && (failure.Rejected || failure.Refused):
+			j.giveUp("a request was turned down, but an earlier one may have taken effect")
 		case next == stopTrying:
 			j.giveUp("")
 		case j.attempts >= policy.Attempts:
@@ -182,7 +203,7 @@ func (j *job) attempt(pass permit) ([]byte, *Failure) {
 	j.attempts++
 	r, observer := pass.route, &j.options.Observer
 	attempt := &Attempt{
-		Command: j.command, Number: j.attempts, EarlierMayHaveLanded: bool(j.doubt),
+		Command: j.command, Number: j.attempts, EarlierMayHaveLanded: j.doubt != noneLanded,
 		Pattern: r.Pattern, Upstream: r.Upstream, Traceparent: j.command.Metadata.Traceparent,
 	}
 	timeout := cmp.Or(time.Duration(r.Timeout), TimeoutDefault)
@@ -236,6 +257,7 @@ func (j *job) giveUp(reason string) {
 	if j.last != nil {
 		reason += j.last.Error()
 	}
+	j.allowForOtherWorkers()
 	result := j.doubt.result()
 	j.bus.Log.Warn("gave up on an effect", append(j.labels(), "result", result, "reason", reason)...)
 	j.fail(result, reason)

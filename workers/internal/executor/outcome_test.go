@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bustest"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -191,4 +192,31 @@ func TestACommandFromBeforeTheBrokerRestartedMayHaveLanded(t *testing.T) {
 	r.expect(answered, wire.Succeeded, "earlier")
 	r.expect(neverTaken, wire.Failed, "down")
 	r.expect(r.send("pay"), wire.Failed, "down")
+}
+
+// A worker that was frozen or cut off can't know that its command went to another.
+func TestAWorkerThatLostItsCommandDoesNotCallItFailed(t *testing.T) {
+	for name, loseIt := range map[string]func(*rig, *bus.Bus, *wire.Command){
+		"another has answered": func(r *rig, _ *bus.Bus, c *wire.Command) {
+			other := wire.Result{CommandID: c.CommandID, EffectName: "pay", ResultType: wire.TimedOut, Round: 1}
+			r.must(r.bus.Publish(r.Context(), other.Subject(), "", other.Encode()))
+		},
+		"it lost the broker": func(r *rig, own *bus.Bus, _ *wire.Command) { r.must(own.Conn.ForceReconnect()) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r, h := newRig(t), newHeld()
+			_, own := r.worker(route("pay", func(ctx context.Context, a *executor.Attempt) ([]byte, error) {
+				_, _ = h.handle(ctx, a)
+				return nil, executor.Invalid(errors.New("turned away"))
+			}))
+			c := r.send("pay")
+			bustest.Receive(t, h.started)
+			taken := time.Now()
+			loseIt(r, own, c)
+			bustest.Eventually(t, "the broker could have handed it on", func() bool { return time.Since(taken) > ackWait })
+			close(h.release)
+			bustest.Eventually(t, "the worker answers", func() bool { return bustest.Result(t, r.bus, c).Attempts > 0 })
+			r.expect(c, wire.TimedOut, "turned away")
+		})
+	}
 }
