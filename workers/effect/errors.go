@@ -9,12 +9,22 @@ import (
 
 // Refuse says that the command has not happened and will not. The step fails at
 // once and is not undone, so return it only if no earlier attempt took effect either.
+// If you can't tell, return [Reject].
 func Refuse(err error) error {
 	return mark(err, func(f *executor.Failure) { f.Refused = true })
 }
 
+// Reject says that this attempt was turned down and another would be too, and
+// says nothing of earlier ones: "not found" may be the work of an earlier delete.
+// It is a refusal unless [Command.EarlierMayHaveLanded]; then the step is unknown
+// and gets undone.
+func Reject(err error) error {
+	return mark(err, func(f *executor.Failure) { f.Rejected = true })
+}
+
 // NotApplied says that this attempt certainly changed nothing, and asks for
-// another. If all attempts end so, the step fails and is not undone.
+// another. If all attempts end so, the step fails and is not undone, unless
+// [Command.EarlierMayHaveLanded].
 func NotApplied(err error) error {
 	return mark(err, func(f *executor.Failure) { f.NotLanded = true })
 }

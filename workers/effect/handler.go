@@ -25,6 +25,9 @@ type Command struct {
 	Compensates string
 	// Attempt counts from 1, and starts again after a crash.
 	Attempt int
+	// EarlierMayHaveLanded is true if an earlier attempt, in this process or
+	// another, may have taken effect or may still be running.
+	EarlierMayHaveLanded bool
 	// Deadline is when the saga stops waiting, or zero.
 	Deadline time.Time
 	// Traceparent is the W3C trace context, or empty.
@@ -35,8 +38,8 @@ type Command struct {
 //
 // A plain error, like a panic, means that the attempt may have taken effect: it
 // is retried, and if attempts run out the step is unknown and gets undone. Say
-// more with [Refuse], [NotApplied] and [RetryAfter]. The error's text enters the
-// saga's history, so keep secrets out of it.
+// more with [Refuse], [Reject], [NotApplied] and [RetryAfter]. The error's text
+// enters the saga's history, so keep secrets out of it.
 //
 // The context ends at the attempt's timeout. The worker waits for the handler
 // even so, and never runs two attempts at one command together.
@@ -47,7 +50,8 @@ func (h Handler) attempt(ctx context.Context, a *executor.Attempt) ([]byte, erro
 	output, err := h(ctx, Command{
 		ID: a.CommandID, Tenant: a.TenantID, Effect: a.EffectName, Payload: a.Payload,
 		Saga: m.Saga, SagaID: m.CorrelationID, Step: m.Step, Compensates: m.Compensates,
-		Attempt: a.Number, Deadline: m.Deadline, Traceparent: a.Traceparent,
+		Attempt: a.Number, EarlierMayHaveLanded: a.EarlierMayHaveLanded,
+		Deadline: m.Deadline, Traceparent: a.Traceparent,
 	})
 	if err != nil {
 		return nil, err
