@@ -21,8 +21,13 @@ func (t *transition) result() (changed bool, err error) {
 		return false, nil
 	case input.Result != abi.Succeeded && input.Round != 0 && input.Round != s.Round:
 		return false, nil // An answer from before the operator's retry. A success counts whenever it came.
+	case input.Result == abi.Failed && s.Reason == s.outputDidNotFit():
+		return false, nil // It is unknown in name only: it has succeeded.
+	case s.Result == abi.Failed && input.Result == abi.Unknown && input.Round == 0:
+		return false, nil // It may be from before the operator's retry.
 	case s.Result == abi.Failed && input.Result == abi.Unknown:
-		return false, nil
+		t.deadLetter(fmt.Sprintf("step %q was refused, and now a worker reports that it may have happened; check whether it did, as nothing will undo it", s.Name))
+		return true, nil
 	case s.Result == abi.Failed:
 		t.deadLetter(fmt.Sprintf("step %q was refused, and now reports a success; check whether it happened, as nothing will undo it", s.Name))
 		return true, nil
@@ -32,7 +37,7 @@ func (t *transition) result() (changed bool, err error) {
 	}
 	s.Attempts += input.Attempts
 	if input.Result == abi.Succeeded && t.in.ledgerBytes()+len(input.Payload) > abi.LedgerBytesMax+undoBytesReserve {
-		reason := fmt.Sprintf("step %q succeeded, but its output does not fit the ledger's %d bytes; pass large data by reference", s.Name, abi.LedgerBytesMax)
+		reason := s.outputDidNotFit()
 		t.deadLetter(reason)
 		t.settle(s, abi.Unknown, nil, reason)
 		return true, nil
@@ -43,6 +48,11 @@ func (t *transition) result() (changed bool, err error) {
 	}
 	t.settle(s, input.Result, input.Payload, input.Reason)
 	return true, nil
+}
+
+// outputDidNotFit is the reason of a success that had to be recorded as unknown.
+func (s *Step) outputDidNotFit() string {
+	return fmt.Sprintf("step %q succeeded, but its output does not fit the ledger's %d bytes; pass large data by reference", s.Name, abi.LedgerBytesMax)
 }
 
 func (t *transition) timeout() bool {
