@@ -8,7 +8,7 @@ import { connect, nanos } from "@nats-io/transport-node";
  * @property {string} command_id The idempotency key.
  * @property {string} effect_name
  * @property {{name?: unknown} | null} payload
- * @property {{deadline?: string}} metadata
+ * @property {{deadline?: string, round?: number}} metadata
  * @typedef {{result_type: "Succeeded" | "Failed" | "TimedOut", payload: unknown}} Outcome
  */
 
@@ -20,6 +20,10 @@ const ACK_WAIT_MS = 5000;
 
 /**
  * Does the work. It may get a command twice. If it throws, the command comes again.
+ *
+ * A Failed step is never undone, so say Failed only if no delivery of the command
+ * can have taken effect, as when its payload is wrong. "Not found" or "in progress"
+ * from a service may be the work of an earlier delivery: say TimedOut, or throw.
  * @param {Command} command
  * @returns {Promise<Outcome>}
  */
@@ -53,6 +57,7 @@ async function answer(message) {
   /** @type {Command} */
   const command = message.json();
   const { tenant_id, command_id, effect_name, metadata } = command;
+  // Late is not Failed: an earlier delivery may have done the work.
   const late = Date.parse(metadata.deadline ?? "") <= Date.now();
   /** @type {Outcome} */
   const outcome = late
@@ -66,6 +71,7 @@ async function answer(message) {
       command_id,
       effect_name,
       ...outcome,
+      round: metadata.round, // So that an old failure can't answer an operator's retry.
       timestamp,
     }),
   );

@@ -44,10 +44,11 @@ func TestNodeWorker(t *testing.T) {
 		t.Errorf("the greeting gave %s %s", r.ResultType, r.Payload)
 	}
 	nameless, late := bustest.NewCommand("greeting.send", "null"), bustest.NewCommand("greeting.send", `{"name":"Al"}`)
+	late.Metadata.Round = 2
 	late.Metadata.Deadline = time.Now().Add(-time.Second)
 	for c, want := range map[*wire.Command]wire.ResultType{nameless: wire.Failed, late: wire.TimedOut} {
-		if r := bustest.Result(t, b, bustest.Send(t, b, c)); r.ResultType != want {
-			t.Errorf("%s gave %s, want %s", c.Payload, r.ResultType, want)
+		if r := bustest.Result(t, b, bustest.Send(t, b, c)); r.ResultType != want || r.Round != c.Metadata.Round {
+			t.Errorf("%s gave %s in round %d, want %s", c.Payload, r.ResultType, r.Round, want)
 		}
 	}
 	if err := worker.Process.Signal(syscall.SIGTERM); err != nil {
