@@ -31,6 +31,7 @@ type Node struct {
 
 	// written is Text before variables were expanded, so that no message shows a secret.
 	written string
+	pieces  Pieces // Of Text, once variables were expanded.
 }
 
 // Field is one entry of a map.
