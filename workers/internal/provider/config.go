@@ -64,6 +64,7 @@ type builder struct {
 	dir      string
 	routes   []executor.Route
 	problems yamlfile.Problems
+	warnings yamlfile.Problems
 	shared   map[any]any
 	closers  []func()
 }
@@ -88,6 +89,12 @@ func (b *builder) close() {
 	}
 }
 
+func (b *builder) addTenants(tenants map[string]Config) {
+	for _, tenant := range slices.Sorted(maps.Keys(tenants)) {
+		b.add(tenant, tenants[tenant])
+	}
+}
+
 func (b *builder) add(tenant string, c Config) {
 	for _, pattern := range slices.Sorted(maps.Keys(c.Effects)) {
 		e := c.Effects[pattern]
@@ -102,7 +109,7 @@ func (b *builder) add(tenant string, c Config) {
 	if g := c.Gateway; g != nil {
 		err := errors.New("it needs exactly one of http and grpc")
 		if (g.HTTP == nil) != (g.GRPC == nil) {
-			err = b.addRoute(tenant, wire.GatewayEffect, Effect{HTTP: g.HTTP, GRPC: g.GRPC, Upstream: g.Upstream, Policy: g.Policy})
+			err = b.addRoute(tenant, wire.GatewayEffect, Effect{At: g.At, HTTP: g.HTTP, GRPC: g.GRPC, Upstream: g.Upstream, Policy: g.Policy})
 		}
 		if err != nil {
 			b.problems = append(b.problems, g.At.Problemf("the gateway: %v", err))
@@ -126,6 +133,7 @@ func (b *builder) addRoute(tenant, pattern string, e Effect) error {
 	if p.handler != nil {
 		route.Handler = p.secrets.guard(p.handler)
 	}
+	b.warn(e, route)
 	b.routes = append(b.routes, route)
 	return nil
 }
@@ -148,13 +156,13 @@ func (b *builder) provider(e Effect, gateway bool) (built, error) {
 }
 
 // TextList is a list of texts, of which a single one needs no brackets.
-type TextList []string
+type TextList []yamlfile.Pieces
 
 // UnmarshalNode implements [yamlfile.Unmarshaler].
 func (l *TextList) UnmarshalNode(n *yamlfile.Node) error {
 	if n.Kind == yamlfile.List {
-		return n.Decode((*[]string)(l))
+		return n.Decode((*[]yamlfile.Pieces)(l))
 	}
-	*l = TextList{""}
+	*l = make(TextList, 1)
 	return n.Decode(&(*l)[0])
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -32,7 +33,7 @@ func FuzzTemplate(f *testing.F) {
 		}
 		c := &wire.Command{Payload: payload, Metadata: wire.CommandMetadata{CorrelationID: "o-1"}}
 		checkURL(t, text, c)
-		parsed, err := parseTemplate("it", text)
+		parsed, err := parseTemplate("it", yamlfile.Written(text))
 		if err != nil {
 			return
 		}
@@ -81,7 +82,7 @@ func decodeAny(t *testing.T, data []byte) (value any) {
 
 // checkURL holds that a payload chooses neither the host nor the number of segments.
 func checkURL(t *testing.T, text string, c *wire.Command) {
-	parsed, err := parseURL(text, new(secrets))
+	parsed, err := parseURL(yamlfile.Written(text), new(secrets))
 	if err != nil || parsed.segments == nil {
 		return
 	}

@@ -25,7 +25,7 @@ const reflectedFilesMax = 1000
 // methodSchema describes one unary method.
 type methodSchema struct {
 	protoreflect.MethodDescriptor
-	types   *dynamicpb.Types
+	types   messageTypes
 	expires time.Time // Zero if it came from a file.
 }
 
@@ -42,7 +42,7 @@ func findSchema(set *descriptorpb.FileDescriptorSet, service, method string) (*m
 	if descriptor.IsStreamingClient() || descriptor.IsStreamingServer() {
 		return nil, fmt.Errorf("the method %s/%s streams; name a unary one", service, method)
 	}
-	return &methodSchema{MethodDescriptor: descriptor, types: dynamicpb.NewTypes(files)}, nil
+	return &methodSchema{MethodDescriptor: descriptor, types: messageTypes{dynamicpb.NewTypes(files)}}, nil
 }
 
 func readSchema(path, service, method string) (*methodSchema, error) {

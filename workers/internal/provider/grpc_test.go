@@ -94,7 +94,7 @@ gateway: {grpc: {address: "%[1]s", method: bank.Bank/Echo, plaintext: true}}`,
 		p.expect(c, `ok {"amount":{"cents":"9007199254740993"},"fail_with":0,"seen":"[`+c.CommandID+`] []"`)
 	}
 	for code, want := range map[codes.Code]string{
-		codes.FailedPrecondition: "refused", codes.AlreadyExists: "stop, not landed", codes.Aborted: "retry, not landed",
+		codes.InvalidArgument: "refused", codes.FailedPrecondition: "rejected", codes.AlreadyExists: "stop, not landed", codes.Aborted: "retry, not landed",
 		codes.Unauthenticated: "stop, not landed", codes.Unimplemented: "stop, not landed",
 		codes.Unavailable: "retry, maybe landed", codes.Internal: "retry, maybe landed",
 	} {

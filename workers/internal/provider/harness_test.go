@@ -62,6 +62,9 @@ func (p providers) attempt(ctx context.Context, c *wire.Command) string {
 	if f.Refused {
 		return fmt.Sprintf("refused: %v %s", err, f.Output)
 	}
+	if f.Rejected {
+		return fmt.Sprintf("rejected: %v %s", err, f.Output)
+	}
 	next, landed := "retry", "maybe landed"
 	if f.Final {
 		next = "stop"

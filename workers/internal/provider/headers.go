@@ -2,10 +2,12 @@ package provider
 
 import (
 	"fmt"
-	"strings"
+	"maps"
+	"slices"
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 )
 
@@ -13,19 +15,19 @@ import (
 type headers map[string]template
 
 // parseHeaders gives each name in the spelling that its protocol uses.
-func parseHeaders(given map[string]string, spell func(string) string, hidden *secrets) (headers, error) {
+func parseHeaders(given map[string]yamlfile.Pieces, spell func(string) string, hidden *secrets) (headers, error) {
 	parsed := headers{}
-	for name, text := range given {
+	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if !httpguts.ValidHeaderFieldName(name) {
 			return nil, fmt.Errorf("%.64q is not a header's name; use letters, digits and hyphens", name)
 		}
-		// A secret that was read from a file often ends in a line break.
-		if text = strings.TrimSpace(text); !httpguts.ValidHeaderFieldValue(text) {
-			return nil, fmt.Errorf("the header %s has a control character; keep it on one line", name)
-		}
-		value, err := parseTemplate("the header "+name, text)
+		value, err := parseTemplate("the header "+name, given[name])
 		if err != nil {
 			return nil, err
+		}
+		// A secret that was read from a file often ends in a line break.
+		if value = value.trimSpace(); !httpguts.ValidHeaderFieldValue(value.sketch()) {
+			return nil, fmt.Errorf("the header %s has a control character; keep it on one line", name)
 		}
 		hidden.addHeader(name, value)
 		parsed[spell(name)] = value

@@ -4,19 +4,19 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
-	"slices"
-	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -28,16 +28,19 @@ const (
 	// Below the 5 s after which Node and Apache close an idle connection. A
 	// request that meets such a close looks as if it may have landed.
 	idleConnectionLife = 4 * time.Second
+	// An HTTP/2 connection that is quiet this long gets a ping, and as long again
+	// to answer it. That spares attempts with long timeouts.
+	pingWait = 15 * time.Second
 )
 
 // HTTP sends the payload as the JSON body of a request.
 type HTTP struct {
 	// URL may have templates in its path and query.
-	URL string `yaml:"url,required"`
+	URL yamlfile.Pieces `yaml:"url,required"`
 	// Method defaults to POST. GET and HEAD send no body.
-	Method  string            `yaml:"method"`
-	Headers map[string]string `yaml:"headers"`
-	TLS     TLS               `yaml:"tls"`
+	Method  yamlfile.Pieces            `yaml:"method"`
+	Headers map[string]yamlfile.Pieces `yaml:"headers"`
+	TLS     TLS                        `yaml:"tls"`
 	// MaxResponseBytes defaults to the limit on a payload.
 	MaxResponseBytes int `yaml:"max_response_bytes"`
 	// These statuses succeed, are retried or are refusals, whatever their class.
@@ -51,7 +54,7 @@ type httpProvider struct {
 	method    template
 	url       *urlTemplate
 	headers   headers
-	transport *http.Transport
+	transport *renewable[*http.Transport]
 	gateway   bool
 }
 
@@ -59,17 +62,18 @@ func (c HTTP) build(b *builder, gateway bool) (result built, err error) {
 	if c.MaxResponseBytes < 0 || c.MaxResponseBytes > abi.PayloadBytesMax {
 		return result, fmt.Errorf("max_response_bytes is %d; give 1 to %d", c.MaxResponseBytes, abi.PayloadBytesMax)
 	}
-	for _, status := range slices.Concat(c.SuccessStatuses, c.RetryStatuses, c.RefuseStatuses) {
-		if status < 200 || status > 599 {
-			return result, fmt.Errorf("%d is not a final HTTP status; give 200 to 599", status)
-		}
+	if err := c.checkStatuses(); err != nil {
+		return result, err
 	}
 	c.MaxResponseBytes = cmp.Or(c.MaxResponseBytes, abi.PayloadBytesMax)
 	p := &httpProvider{HTTP: c, gateway: gateway}
-	if p.method, err = parseTemplate("the method", cmp.Or(c.Method, http.MethodPost)); err != nil {
+	if len(c.Method) == 0 {
+		c.Method = yamlfile.Written(http.MethodPost)
+	}
+	if p.method, err = parseTemplate("the method", c.Method); err != nil {
 		return result, err
 	}
-	if !strings.Contains(c.Method, "{{") {
+	if !p.method.varies() {
 		if _, err := p.renderMethod(nil); err != nil {
 			return result, err
 		}
@@ -80,18 +84,29 @@ func (c HTTP) build(b *builder, gateway bool) (result built, err error) {
 	if p.headers, err = parseHeaders(c.Headers, http.CanonicalHeaderKey, &result.secrets); err != nil {
 		return result, err
 	}
-	p.transport, err = share(b, c.TLS, func() (*http.Transport, func(), error) {
-		config, err := c.TLS.Load(b.dir)
-		transport := &http.Transport{
-			Proxy: http.ProxyFromEnvironment, TLSClientConfig: config, ForceAttemptHTTP2: true,
-			DialContext: (&net.Dialer{Timeout: connectWait}).DialContext, TLSHandshakeTimeout: connectWait,
-			MaxIdleConnsPerHost: executor.ConcurrencyMax, IdleConnTimeout: idleConnectionLife,
-			MaxResponseHeaderBytes: responseHeaderBytesMax,
-		}
-		return transport, transport.CloseIdleConnections, err
-	})
+	type endpoint struct {
+		origin string
+		tls    TLS
+	}
 	result.handler, result.upstream = p.handle, p.url.base.Scheme+"://"+p.url.base.Host
+	p.transport, err = share(b, endpoint{result.upstream, c.TLS}, func() (*renewable[*http.Transport], func(), error) {
+		config, err := c.TLS.Load(b.dir)
+		if err != nil {
+			return nil, nil, err
+		}
+		return newRenewable(func() (*http.Transport, error) { return newTransport(config), nil }, (*http.Transport).CloseIdleConnections)
+	})
 	return result, err
+}
+
+func newTransport(config *tls.Config) *http.Transport {
+	return &http.Transport{
+		Proxy: http.ProxyFromEnvironment, TLSClientConfig: config.Clone(), ForceAttemptHTTP2: true,
+		DialContext: (&net.Dialer{Timeout: connectWait}).DialContext, TLSHandshakeTimeout: connectWait,
+		MaxIdleConnsPerHost: executor.ConcurrencyMax, IdleConnTimeout: idleConnectionLife,
+		MaxResponseHeaderBytes: responseHeaderBytesMax,
+		HTTP2:                  &http.HTTP2Config{SendPingTimeout: pingWait, PingTimeout: pingWait},
+	}
 }
 
 func (p *httpProvider) renderMethod(c *wire.Command) (string, error) {
@@ -133,35 +148,58 @@ func (p *httpProvider) handle(ctx context.Context, a *executor.Attempt) ([]byte,
 	if err != nil {
 		return nil, executor.Invalid(err)
 	}
-	var connected atomic.Bool
-	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
+	transport := p.transport.take()
+	output, failure := p.follow(ctx, transport.value, &request, body)
+	transport.release(ctx.Err() != nil)
+	if failure != nil {
+		return nil, failure
+	}
+	return output, nil
+}
+
+// follow sends the request, and again wherever a redirect allows.
+func (p *httpProvider) follow(ctx context.Context, transport *http.Transport, request *http.Request, body []byte) ([]byte, *executor.Failure) {
+	repeated, pointedOn := false, false
 	for hops := 0; ; hops++ {
-		hop := request.WithContext(ctx)
-		if len(body) > 0 { // Without GetBody, the transport never repeats a request on its own.
+		var seen progress
+		hop := request.WithContext(seen.watch(ctx))
+		if len(body) > 0 { // Without GetBody, the transport never repeats a request that has a body.
 			hop.Body, hop.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
 		}
-		response, err := p.transport.RoundTrip(hop)
+		response, err := transport.RoundTrip(hop)
+		repeated = repeated || seen.requests.Load() > 1
 		if err != nil {
-			return nil, &executor.Failure{Err: err, NotLanded: !connected.Load()}
+			return nil, &executor.Failure{Err: err, NotLanded: !seen.connected.Load(), AfterDoubt: repeated || pointedOn}
 		}
 		answer, err := readBody(response, p.MaxResponseBytes)
-		next := redirect(hop, response)
-		if next == nil || hops == redirectsMax || slices.Contains(p.SuccessStatuses, response.StatusCode) {
-			return p.judge(response, answer, err)
+		if next := redirect(hop, response); next != nil && hops < redirectsMax && !p.lists(response.StatusCode) {
+			request.URL, pointedOn = next, pointedOn || mayMeanDone(response.StatusCode)
+			continue
 		}
-		request.URL = next
+		output, failure := p.judge(response, answer, err)
+		if failure != nil {
+			failure.AfterDoubt = repeated || pointedOn
+			if failure.Refused && pointedOn { // It speaks of another resource than the one that was asked.
+				failure.Refused, failure.Rejected = false, true
+			}
+		}
+		return output, failure
 	}
 }
 
-// readBody reads one byte past the limit, to tell whether there is more.
-func readBody(response *http.Response, limit int) ([]byte, error) {
-	defer response.Body.Close()
-	if size := response.ContentLength; size > 0 && size <= int64(limit) && response.Body != http.NoBody {
-		body := make([]byte, size)
-		n, err := io.ReadFull(response.Body, body)
-		return body[:n], err
-	}
-	return io.ReadAll(io.LimitReader(response.Body, int64(limit)+1))
+// progress is how far the transport got with one request.
+type progress struct {
+	connected atomic.Bool
+	// requests passes 1 when a used connection breaks under a request with no
+	// body, which the transport then sends again unasked.
+	requests atomic.Int32
+}
+
+func (p *progress) watch(ctx context.Context) context.Context {
+	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GotConn:      func(httptrace.GotConnInfo) { p.connected.Store(true) },
+		WroteHeaders: func() { p.requests.Add(1) },
+	})
 }
 
 // redirect gives where to send the same request again: never to another scheme,
@@ -181,60 +219,4 @@ func redirect(request *http.Request, response *http.Response) *url.URL {
 		return nil
 	}
 	return next
-}
-
-// statusError is an answer that is no success. The reason quotes its body.
-type statusError int
-
-func (s statusError) Error() string {
-	text := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", int(s), http.StatusText(int(s))))
-	if s/100 == 3 {
-		text += " (the redirect is not followed; put the final URL in the manifest)"
-	}
-	return text
-}
-
-func (p *httpProvider) judge(response *http.Response, body []byte, readErr error) ([]byte, error) {
-	status := response.StatusCode
-	retried, large := slices.Contains(p.RetryStatuses, status), len(body) > p.MaxResponseBytes
-	refused := slices.Contains(p.RefuseStatuses, status)
-	if status/100 == 2 && !retried && !refused || slices.Contains(p.SuccessStatuses, status) {
-		switch {
-		case large:
-			return wire.DroppedOutput(fmt.Sprintf("the output was dropped: it has more than %d bytes; pass large data by reference", p.MaxResponseBytes)), nil
-		case readErr != nil:
-			return nil, fmt.Errorf("the answer broke off after HTTP %d: %w", status, readErr)
-		}
-		return body, nil
-	}
-	failure := &executor.Failure{Err: statusError(status), After: retryAfter(response.Header.Get("Retry-After"))}
-	if !large && readErr == nil { // A part might end in half a secret, which could not be found.
-		failure.Output = body
-	}
-	switch {
-	case refused:
-		failure.Refused = true
-	case status == http.StatusRequestTimeout || status == http.StatusTooEarly || status == http.StatusTooManyRequests:
-		failure.NotLanded = true
-	case retried || status >= 500:
-	case status == http.StatusUnauthorized || status == http.StatusProxyAuthRequired:
-		// Turned away at the door, which knows nothing of earlier attempts.
-		failure.Final, failure.NotLanded = true, true
-	case status >= 400:
-		failure.Refused = true
-	default:
-		failure.Final, failure.NotLanded = true, status != http.StatusFound && status != http.StatusSeeOther
-	}
-	return nil, failure
-}
-
-// retryAfter reads seconds or a date; anything else asks for no wait.
-func retryAfter(value string) time.Duration {
-	if seconds, err := strconv.ParseUint(value, 10, 64); err == nil {
-		return time.Duration(min(seconds, uint64(executor.RetryAfterMax/time.Second))) * time.Second
-	}
-	if at, err := http.ParseTime(value); err == nil {
-		return time.Until(at)
-	}
-	return 0
 }

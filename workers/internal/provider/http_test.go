@@ -94,7 +94,7 @@ effects:
   down: {http: {url: "http://%s/"}}`, url, closedAddress(t))
 	for answer, want := range map[string]string{
 		"201 [1.10]": "ok [1.10]", "204": "ok null", "200 fine": `ok "fine"`, "200 large": `ok {"output_dropped"`, "410": "ok null",
-		"402 no funds": "refused: HTTP 402 Payment Required: no funds", "404": "refused", "409": "refused",
+		"402 no funds": "refused: HTTP 402 Payment Required: no funds", "404": "rejected", "409": "rejected",
 		"401": "stop, not landed", "407": "stop, not landed",
 		"408": "retry, not landed", "425": "retry, not landed", "429 wait": "retry after 7s, not landed",
 		"423": "retry, maybe landed", "500": "retry, maybe landed", "503 wait": "retry after 7s, maybe landed", "200 short": "retry, maybe landed",

@@ -28,7 +28,7 @@ type secrets []string
 
 func (s *secrets) add(values ...string) {
 	for _, value := range values {
-		if len(value) >= secretBytesMin && !strings.Contains(value, "{{") {
+		if len(value) >= secretBytesMin && !strings.Contains(value, pathMark) {
 			quoted := rawjson.AppendString(nil, value)
 			*s = append(*s, value, url.QueryEscape(value), string(quoted[1:len(quoted)-1]))
 		}
@@ -49,14 +49,20 @@ func (s *secrets) addURL(u *url.URL) {
 	}
 }
 
-// addHeader takes the fixed text of a value, and its last word, as in "Bearer TOKEN".
+// addHeader takes the fixed text of a value, its last word, as in "Bearer TOKEN",
+// and what came from the environment.
 func (s *secrets) addHeader(name string, value template) {
 	if lower := strings.ToLower(name); lower == "content-type" || strings.HasPrefix(lower, "accept") {
 		return
 	}
-	for _, p := range value {
-		text := strings.TrimSpace(p.text)
+	for text := range strings.SplitSeq(value.sketch(), pathMark) {
+		text = strings.TrimSpace(text)
 		s.add(text, text[strings.LastIndexByte(text, ' ')+1:])
+	}
+	for _, p := range value {
+		if p.fromEnv {
+			s.add(strings.TrimSpace(p.text))
+		}
 	}
 }
 

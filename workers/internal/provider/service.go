@@ -1,31 +1,34 @@
 package provider
 
 import (
-	"maps"
-	"slices"
+	"log/slog"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 )
 
 // Service is an effect worker whose routes come from the manifest.
-type Service struct{ *executor.Executor }
+type Service struct {
+	*executor.Executor
+	log *slog.Logger
+}
 
 // NewService starts a worker that takes nothing until it is configured.
 func NewService(b *bus.Bus, options executor.Options) *Service {
-	return &Service{executor.New(b, options)}
+	return &Service{executor.New(b, options), b.Log}
 }
 
 // Configure replaces the providers, or changes nothing if it fails. The keys are
 // tenants, or [executor.AnyTenant]; paths are relative to dir.
 func (s *Service) Configure(dir string, tenants map[string]Config) error {
 	b := newBuilder(dir)
-	for _, tenant := range slices.Sorted(maps.Keys(tenants)) {
-		b.add(tenant, tenants[tenant])
-	}
+	b.addTenants(tenants)
 	if err := b.problems.Err(); err != nil {
 		b.close()
 		return err
+	}
+	for _, warning := range b.warningLines() {
+		s.log.Warn("a setting has no effect", "warning", warning)
 	}
 	s.Executor.Configure(b.routes, b.close)
 	return nil

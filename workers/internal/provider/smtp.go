@@ -4,51 +4,45 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"html"
 	"net"
-	netmail "net/mail"
+	"net/textproto"
 	"strings"
-	"unicode"
 
 	"github.com/wneessen/go-mail"
+	"github.com/wneessen/go-mail/smtp"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
-	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
-
-// recipientsMax is what RFC 5321 obliges every server to take.
-const recipientsMax = 100
 
 // SMTP sends one mail. The recipients, subject and bodies are templates.
 type SMTP struct {
 	// Address is HOST:PORT.
 	Address string `yaml:"address,required"`
 	// Security is "starttls" (the default, and mandatory), "tls" or "none".
-	Security string   `yaml:"security"`
-	TLS      TLS      `yaml:"tls"`
-	User     string   `yaml:"user"`
-	Password string   `yaml:"password"`
-	From     string   `yaml:"from,required"`
-	To       TextList `yaml:"to,required"`
-	Cc       TextList `yaml:"cc"`
-	Bcc      TextList `yaml:"bcc"`
-	Subject  string   `yaml:"subject,required"`
-	Text     string   `yaml:"text"`
-	HTML     string   `yaml:"html"`
+	Security string          `yaml:"security"`
+	TLS      TLS             `yaml:"tls"`
+	User     string          `yaml:"user"`
+	Password string          `yaml:"password"`
+	From     yamlfile.Pieces `yaml:"from,required"`
+	To       TextList        `yaml:"to,required"`
+	Cc       TextList        `yaml:"cc"`
+	Bcc      TextList        `yaml:"bcc"`
+	Subject  yamlfile.Pieces `yaml:"subject,required"`
+	Text     yamlfile.Pieces `yaml:"text"`
+	HTML     yamlfile.Pieces `yaml:"html"`
 }
 
 type smtpProvider struct {
 	SMTP
-	host, domain        string
-	tls                 *tls.Config
-	options             []mail.Option
-	recipients          map[mail.AddrHeader][]template
-	subject, text, html template
+	host    string
+	tls     *tls.Config
+	options []mail.Option
+	mail    *mailTemplate
 }
 
 func (c SMTP) build(b *builder) (result built, err error) {
@@ -56,14 +50,10 @@ func (c SMTP) build(b *builder) (result built, err error) {
 	if err != nil {
 		return result, err
 	}
-	from, err := netmail.ParseAddress(c.From)
-	if err != nil || strings.Contains(c.From, "{{") {
-		return result, errors.New(`"from" is not a fixed mail address; write one such as Shop <shop@example.com>`)
+	p := &smtpProvider{SMTP: c, host: host}
+	if p.mail, err = parseMail(c); err != nil {
+		return result, err
 	}
-	if len(c.To) == 0 || c.Text == "" && c.HTML == "" {
-		return result, errors.New(`a mail needs "to", and "text" or "html"; add what is missing`)
-	}
-	p := &smtpProvider{SMTP: c, host: host, domain: from.Address[strings.LastIndexByte(from.Address, '@')+1:]}
 	if p.tls, err = c.TLS.Load(b.dir); err != nil {
 		return result, err
 	}
@@ -83,24 +73,13 @@ func (c SMTP) build(b *builder) (result built, err error) {
 		p.options = append(p.options, mail.WithUsername(c.User), mail.WithPassword(c.Password),
 			mail.WithOpportunisticSMTPAuth(mail.SMTPAuthSCRAMSHA256, mail.SMTPAuthPlain, mail.SMTPAuthLogin, mail.SMTPAuthCramMD5))
 	}
-	p.recipients = map[mail.AddrHeader][]template{}
-	for header, texts := range map[mail.AddrHeader]TextList{mail.HeaderTo: c.To, mail.HeaderCc: c.Cc, mail.HeaderBcc: c.Bcc} {
-		if p.recipients[header], err = parseTemplates("a recipient", texts); err != nil {
-			return result, err
-		}
-	}
-	parts, err := parseTemplates("the subject or body", []string{c.Subject, c.Text, c.HTML})
-	if err != nil {
-		return result, err
-	}
-	p.subject, p.text, p.html = parts[0], parts[1], parts[2]
 	result.secrets.add(c.Password)
 	result.handler, result.upstream = p.handle, "smtp://"+c.Address
 	return result, nil
 }
 
 func (p *smtpProvider) handle(ctx context.Context, a *executor.Attempt) ([]byte, error) {
-	message, err := p.compose(a.Command)
+	message, err := p.mail.compose(a.Command)
 	if err != nil {
 		return nil, executor.Invalid(err)
 	}
@@ -110,22 +89,61 @@ func (p *smtpProvider) handle(ctx context.Context, a *executor.Attempt) ([]byte,
 	if err != nil {
 		return nil, executor.Invalid(err)
 	}
-	if err := client.DialWithContext(ctx); err != nil {
-		return nil, executor.NotLanded(err)
+	session, err := client.DialToSMTPClientWithContext(ctx)
+	if err != nil {
+		return nil, notSent(err)
 	}
-	err = client.Send(message)
-	_ = client.Close() // Only a courtesy: the outcome is known.
-	if message.IsDelivered() {
-		return append(rawjson.AppendString([]byte(`{"message_id":`), message.GetMessageID()), '}'), nil
+	err = deliver(session, message)
+	_ = session.Quit() // Only a courtesy: the outcome is known.
+	if err != nil {
+		return nil, err
 	}
-	failure := &executor.Failure{Err: cmp.Or(err, errors.New("the mail was not sent"))}
-	if cause, ok := errors.AsType[*mail.SendError](err); ok {
-		// Only silence after the end of the data leaves doubt. A rejection is no
-		// refusal, since a server does not know an earlier attempt for the same mail.
-		failure.NotLanded = cause.Reason != mail.ErrSMTPDataClose || cause.ErrorCode() != 0
-		failure.Final = cause.ErrorCode() >= 500
+	return append(rawjson.AppendString([]byte(`{"message_id":`), message.id), '}'), nil
+}
+
+func deliver(session *smtp.Client, message *mailMessage) error {
+	needsUTF8 := !isASCII(message.from + strings.Join(message.recipients, ""))
+	if offered, _ := session.Extension("SMTPUTF8"); needsUTF8 && !offered {
+		return executor.Invalid(errors.New(`an address has more than ASCII before its "@", and the server lacks SMTPUTF8; use another address or server`))
 	}
-	return nil, failure
+	session.SkipSMTPUTF8(!needsUTF8)
+	if err := session.Mail(message.from); err != nil {
+		return notSent(fmt.Errorf("the sender %s: %w", message.from, err))
+	}
+	for _, to := range message.recipients {
+		if err := session.Rcpt(to); err != nil {
+			return notSent(fmt.Errorf("the recipient %s: %w", to, err))
+		}
+	}
+	data, err := session.Data()
+	if err == nil {
+		_, err = data.Write(message.contents)
+	}
+	if err != nil {
+		return notSent(fmt.Errorf("send the mail: %w", err))
+	}
+	err = data.Close()
+	switch code := replyCode(err); {
+	case err == nil || code/100 == 2:
+		return nil
+	case code >= 400:
+		return notSent(fmt.Errorf("the server did not take the mail: %w", err))
+	}
+	return fmt.Errorf("no answer to the end of the mail: %w", err) // Only this leaves doubt.
+}
+
+// notSent ends the attempts at a permanent reply, such as that to a wrong password.
+// It is never a firm refusal, since a server does not know an earlier attempt.
+func notSent(err error) error {
+	return &executor.Failure{Err: err, NotLanded: true, Final: replyCode(err) >= 500}
+}
+
+// replyCode is zero unless the error is the server's reply.
+func replyCode(err error) int {
+	if reply, ok := errors.AsType[*textproto.Error](err); ok {
+		return reply.Code
+	}
+	return 0
 }
 
 // dialer makes connections that close with the attempt, as the library watches
@@ -142,62 +160,4 @@ func (p *smtpProvider) dialer(attempt context.Context) mail.DialContextFunc {
 		}
 		return conn, nil
 	}
-}
-
-func (p *smtpProvider) compose(c *wire.Command) (*mail.Msg, error) {
-	message := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	message.SetMessageIDWithValue(wire.Token(c.CommandID) + "@" + p.domain)
-	if err := message.From(p.From); err != nil {
-		return nil, err
-	}
-	count := 0
-	for header, templates := range p.recipients {
-		addresses, err := renderAddresses(c, templates)
-		if err != nil {
-			return nil, err
-		}
-		if count += len(addresses); len(addresses) > 0 {
-			message.SetAddrHeaderFromMailAddress(header, addresses...)
-		}
-	}
-	if count == 0 || count > recipientsMax {
-		return nil, fmt.Errorf("the mail has %d recipients; give it 1 to %d", count, recipientsMax)
-	}
-	subject, subjectErr := p.subject.render(c, verbatim)
-	text, textErr := p.text.render(c, verbatim)
-	page, pageErr := p.html.render(c, html.EscapeString)
-	message.Subject(strings.Join(strings.FieldsFunc(subject, unicode.IsControl), " "))
-	switch {
-	case p.HTML == "":
-		message.SetBodyString(mail.TypeTextPlain, text)
-	case p.Text == "":
-		message.SetBodyString(mail.TypeTextHTML, page)
-	default:
-		message.SetBodyString(mail.TypeTextPlain, text)
-		message.AddAlternativeString(mail.TypeTextHTML, page)
-	}
-	return message, cmp.Or(subjectErr, textErr, pageErr)
-}
-
-// renderAddresses takes one address from each template, or a list of them from a
-// template that is one whole path.
-func renderAddresses(c *wire.Command, templates []template) (addresses []*netmail.Address, err error) {
-	for _, t := range templates {
-		value, err := t.value(c)
-		if err != nil {
-			return nil, err
-		}
-		var texts []string
-		if value.Kind() != '[' || json.Unmarshal(value, &texts) != nil {
-			texts = []string{asText(value)}
-		}
-		for _, text := range texts {
-			address, err := netmail.ParseAddress(text)
-			if err != nil || strings.ContainsFunc(text+address.Name, unicode.IsControl) {
-				return nil, fmt.Errorf("%.128q is not one mail address; give one such as ada@example.com", text)
-			}
-			addresses = append(addresses, address)
-		}
-	}
-	return addresses, nil
 }

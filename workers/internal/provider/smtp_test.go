@@ -1,9 +1,9 @@
 package provider
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"io"
 	"log"
 	"mime"
@@ -35,7 +35,7 @@ func (s *mailSession) AuthMechanisms() []string             { return []string{sa
 func (s *mailSession) Auth(string) (sasl.Server, error) {
 	return sasl.NewPlainServer(func(_, user, password string) error {
 		if s.user = user; password != "hunter2" {
-			return errors.New("not " + password)
+			return &smtp.SMTPError{Code: cmp.Or(map[string]int{"later": 454}[user], 535), Message: "not " + password}
 		}
 		return nil
 	}), nil
@@ -79,6 +79,7 @@ func TestSMTP(t *testing.T) {
 effects:
   starttls: {smtp: {address: "%[2]s", tls: {ca: ca.pem}, user: shop, password: hunter2, %[1]s}}
   wrong: {smtp: {address: "%[2]s", tls: {ca: ca.pem}, user: shop, password: hunter3, %[1]s}}
+  later: {smtp: {address: "%[2]s", tls: {ca: ca.pem}, user: later, password: hunter3, %[1]s}}
   tls: {smtp: {address: "%[3]s", security: tls, tls: {ca: ca.pem}, user: shop, password: hunter2, %[1]s}}
   none: {smtp: {address: "%[4]s", security: none, %[1]s}}
   downgraded: {smtp: {address: "%[4]s", %[1]s}}`,
@@ -107,7 +108,8 @@ effects:
 	} {
 		p.expect(command("none", `{"name":"n","to":"`+to+`"}`), want)
 	}
-	p.expect(command("wrong", `{"name":"n","to":"a@b.test"}`), "retry, not landed", "not [secret]")
+	p.expect(command("wrong", `{"name":"n","to":"a@b.test"}`), "stop, not landed", "not [secret]")
+	p.expect(command("later", `{"name":"n","to":"a@b.test"}`), "retry, not landed", "454")
 	p.expect(command("downgraded", `{"name":"n","to":"a@b.test"}`), "retry, not landed", "STARTTLS")
 	if len(inbox) > 0 {
 		t.Error("a failed mail arrived")

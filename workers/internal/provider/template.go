@@ -2,14 +2,18 @@ package provider
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -26,46 +30,119 @@ var fields = map[string]func(*wire.Command) string{
 	"aggregate_id":   func(c *wire.Command) string { return c.Metadata.AggregateID },
 }
 
-// template is text with {{path}} in it. What a path gives is never read as a
-// template again.
+// template is text with {{path}} in it. What a path gives, like what came from
+// the environment, is never read as a template.
 type template []part
 
 // part is fixed text, or a path.
-type part struct{ text, path string }
+type part struct {
+	text, path string
+	fromEnv    bool
+}
 
 // parseTemplate quotes nothing in its errors, as the text may hold a secret.
-func parseTemplate(what, text string) (template, error) {
+func parseTemplate(what string, source yamlfile.Pieces) (template, error) {
 	var t template
-	for text != "" {
-		before, rest, opened := strings.Cut(text, "{{")
-		if before != "" {
-			t = append(t, part{text: before})
+	path, open := "", false
+	for _, piece := range source {
+		for text := piece.Text; text != ""; {
+			before, after, found := text, "", false
+			switch {
+			case piece.FromEnv: // Only the author's braces count.
+			case open:
+				before, after, found = strings.Cut(text, "}}")
+			default:
+				before, after, found = strings.Cut(text, "{{")
+			}
+			if open {
+				path += before
+			} else {
+				t = t.with(part{text: before, fromEnv: piece.FromEnv})
+			}
+			if open && found {
+				if path = strings.TrimSpace(path); !knownPath(path) {
+					return nil, fmt.Errorf("%s has a {{path}} that is not known; use payload, payload.KEY, tenant, effect, command_id, saga, saga_id, step, compensates, aggregate_type or aggregate_id", what)
+				}
+				t, path = t.with(part{path: path}), ""
+			}
+			text, open = after, open != found
 		}
-		if !opened {
-			break
-		}
-		path, after, closed := strings.Cut(rest, "}}")
-		if !closed {
-			return nil, fmt.Errorf(`%s has "{{" without "}}"; close it`, what)
-		}
-		path = strings.TrimSpace(path)
-		if fields[path] == nil && (!strings.HasPrefix(path+".", "payload.") || strings.Contains(path+".", "..")) {
-			return nil, fmt.Errorf("%s has a {{path}} that is not known; use payload, payload.KEY, tenant, effect, command_id, saga, saga_id, step, compensates, aggregate_type or aggregate_id", what)
-		}
-		t, text = append(t, part{path: path}), after
+	}
+	if open {
+		return nil, fmt.Errorf(`%s has "{{" without "}}"; close it`, what)
 	}
 	return t, nil
+}
+
+func knownPath(path string) bool {
+	inPayload := strings.HasPrefix(path+".", "payload.") && !strings.Contains(path+".", "..")
+	return inPayload || fields[path] != nil
 }
 
 func parseTemplates(what string, texts []string) ([]template, error) {
 	templates := make([]template, len(texts))
 	for i, text := range texts {
 		var err error
-		if templates[i], err = parseTemplate(what, text); err != nil {
+		if templates[i], err = parseTemplate(what, yamlfile.Written(text)); err != nil {
 			return nil, err
 		}
 	}
 	return templates, nil
+}
+
+// with gives a copy that ends in p, unless p is empty.
+func (t template) with(p part) template {
+	if p.text == "" && p.path == "" {
+		return t
+	}
+	return append(slices.Clip(t), p)
+}
+
+func (t template) varies() bool {
+	return slices.ContainsFunc(t, func(p part) bool { return p.path != "" })
+}
+
+// pathMark stands for a path in a sketch. It is a character for private use.
+const pathMark = "\uE000"
+
+// sketch gives the fixed text, with [pathMark] for each path.
+func (t template) sketch() string {
+	var text strings.Builder
+	for _, p := range t {
+		text.WriteString(cmp.Or(p.text, pathMark))
+	}
+	return text.String()
+}
+
+// cut is [strings.Cut] on the fixed text of the parts that count.
+func (t template) cut(separator string, counts func(part) bool) (before, after template, found bool) {
+	for i, p := range t {
+		if left, right, found := strings.Cut(p.text, separator); found && counts(p) {
+			after = after.with(part{text: right, fromEnv: p.fromEnv})
+			return t[:i].with(part{text: left, fromEnv: p.fromEnv}), append(after, t[i+1:]...), true
+		}
+	}
+	return t, nil, false
+}
+
+func anyPart(part) bool    { return true }
+func byAuthor(p part) bool { return !p.fromEnv }
+
+// trimSpace trims the fixed text at both ends.
+func (t template) trimSpace() template {
+	blank := func(p part) bool { return p.path == "" && strings.TrimSpace(p.text) == "" }
+	for len(t) > 0 && blank(t[0]) {
+		t = t[1:]
+	}
+	for len(t) > 0 && blank(t[len(t)-1]) {
+		t = t[:len(t)-1]
+	}
+	if t = slices.Clone(t); len(t) > 0 {
+		first, last := &t[0], &t[len(t)-1]
+		first.text = strings.TrimLeftFunc(first.text, unicode.IsSpace)
+		last.text = strings.TrimRightFunc(last.text, unicode.IsSpace)
+	}
+	return t
 }
 
 // render passes each value, and no fixed text, through escape.

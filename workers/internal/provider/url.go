@@ -4,8 +4,10 @@ import (
 	"errors"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -14,34 +16,38 @@ const urlBytesMax = 8 << 10
 
 // urlTemplate has a fixed scheme and host.
 type urlTemplate struct {
-	base     *url.URL   // The whole URL if nothing in it varies.
-	segments []template // Of the path.
-	query    template
+	base        *url.URL   // The whole URL if nothing in it varies.
+	segments    []template // Of the path.
+	query       template
+	hadFragment bool // It is never sent.
 }
 
-func parseURL(text string, hidden *secrets) (*urlTemplate, error) {
-	text, _, _ = strings.Cut(strings.TrimSpace(text), "#")
-	fixed, _, varies := strings.Cut(text, "{{")
-	scheme, rest, _ := strings.Cut(fixed, "://")
-	if varies && !strings.ContainsAny(rest, "/?") {
+// parseURL lets the environment give any part of the URL, and so its syntax.
+func parseURL(source yamlfile.Pieces, hidden *secrets) (*urlTemplate, error) {
+	whole, err := parseTemplate("the URL", source)
+	if err != nil {
+		return nil, err
+	}
+	whole, _, hadFragment := whole.trimSpace().cut("#", anyPart)
+	rest, query, _ := whole.cut("?", anyPart)
+	var segments []template
+	for more := true; more; {
+		var segment template
+		segment, rest, more = rest.cut("/", anyPart)
+		segments = append(segments, segment)
+	}
+	const originSegments = 3 // As in "https:", "" and "host".
+	if slices.ContainsFunc(segments[:min(originSegments, len(segments))], template.varies) {
 		return nil, errors.New("the URL has a {{path}} in its host; a saga may vary only the path and query")
 	}
-	// With no space in them, the paths of templates pass for ordinary text.
-	base, err := parseKeepingEscapes(text)
+	base, err := parseKeepingEscapes(whole.sketch())
 	if err != nil || base.Hostname() == "" || base.Scheme != "http" && base.Scheme != "https" {
 		return nil, errors.New("the URL is not valid; write one such as https://host/path, and percent-encode a password in it")
 	}
 	hidden.addURL(base)
-	t := &urlTemplate{base: base}
-	if !varies {
-		return t, nil
-	}
-	path, query, _ := strings.Cut(text[len(scheme+"://")+strings.IndexAny(rest, "/?"):], "?")
-	if t.segments, err = parseTemplates("the URL", strings.Split(path, "/")); err != nil {
-		return nil, err
-	}
-	if t.query, err = parseTemplate("the URL", query); err != nil {
-		return nil, err
+	t := &urlTemplate{base: base, hadFragment: hadFragment}
+	if whole.varies() {
+		t.segments, t.query = append([]template{nil}, segments[originSegments:]...), query
 	}
 	return t, nil
 }
@@ -69,7 +75,7 @@ func (t *urlTemplate) render(c *wire.Command) (*url.URL, error) {
 			return nil, err
 		}
 		// Escaping does not help these: servers would take them for another resource.
-		if varies := len(segment) > 1 || len(segment) == 1 && segment[0].path != ""; varies && (text == "" || text == "." || text == "..") {
+		if segment.varies() && (text == "" || text == "." || text == "..") {
 			return nil, errors.New(`a value in the URL's path is empty, "." or ".."; give another in the step's payload`)
 		}
 		segments[i] = text
