@@ -19,6 +19,7 @@ import (
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/wasmtest"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/workers/effect"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bustest"
 )
 
@@ -227,6 +228,24 @@ func TestOneOddCharacterCostsOnlyItselfInAnAnswer(t *testing.T) {
 			s.wantNote(t, "worked", id, note)
 		})
 	})
+}
+
+func TestOneOddCharacterCostsOnlyItselfInAHandlersOutput(t *testing.T) {
+	t.Parallel()
+	s := textServer(t, "nats: {listen: \"127.0.0.1:0\"}\n")
+	worker := effect.Worker{URL: s.addresses.NATS}
+	worker.Handle("worker", func(_ context.Context, command effect.Command) (any, error) {
+		output, err := base64.RawURLEncoding.DecodeString(command.SagaID)
+		return json.RawMessage(output), err
+	})
+	ended := make(chan error, 1)
+	go func() { ended <- worker.Run(t.Context()) }()
+	t.Cleanup(func() { check(t, <-ended) })
+	for _, v := range oddValues {
+		id := base64.RawURLEncoding.EncodeToString([]byte(v.json))
+		s.askText(t, 201, "POST /v1/sagas/worked/"+id, "")
+		s.wantNote(t, "worked", id, v.note)
+	}
 }
 
 func TestOneOddCharacterCostsOnlyItselfOnAStream(t *testing.T) {
