@@ -81,26 +81,26 @@ func (r *run) call(export string, input []byte) ([]byte, error) {
 
 // message is what a workflow reads of an [abi.Event] or an [abi.DoneStep].
 type message struct {
-	kind            abi.EventKind
-	name            string
-	result          abi.Result
-	payload, output []byte
+	event
+	kind   abi.EventKind
+	result abi.Result
+	output []byte
 }
 
 func readMessage(data []byte) message {
-	m := message{payload: null, output: null}
-	for key, value := range entries(data) {
-		switch string(unquoteBytes(key)) {
+	m := message{event: event{payload: null}, output: null}
+	for quoted, value := range entries(data) {
+		switch key := unquoteBytes(quoted); string(key) {
 		case "kind":
 			m.kind = abi.EventKind(unquote(value))
-		case "name", "step":
+		case "step":
 			m.name = unquote(value)
 		case "result":
 			m.result = abi.Result(unquote(value))
-		case "payload":
-			m.payload = value
 		case "output":
 			m.output = value
+		default:
+			m.read(key, value)
 		}
 	}
 	return m

@@ -10,7 +10,8 @@ import (
 
 var errStateTooLarge = fmt.Errorf(`the input, step outputs and early events would pass %d bytes together; keep less of each result with "output"`, abi.StateBytesMax)
 
-// expiredError is a wait that timed out.
+// expiredError is a wait that timed out. The rules know it by its words, which
+// stored instances hold, so they must stay as they are.
 type expiredError struct{ step *step }
 
 func (e expiredError) Error() string {
@@ -18,8 +19,8 @@ func (e expiredError) Error() string {
 }
 
 // onEvent runs the workflow until it must wait. sizeHint is about the size of its state.
-func (r *run) onEvent(event message, sizeHint int) ([]byte, error) {
-	moved, err := r.take(event)
+func (r *run) onEvent(input message, sizeHint int) ([]byte, error) {
+	moved, err := r.take(input)
 	if !moved {
 		return r.closeAnswer([]byte("{")), nil
 	}
@@ -60,24 +61,26 @@ func (r *run) pastPivot() bool {
 }
 
 // take records an input, and reports whether it meant anything.
-func (r *run) take(event message) (moved bool, err error) {
+func (r *run) take(input message) (moved bool, err error) {
 	var current status
-	s := r.w.byName[event.name]
+	s := r.w.byName[input.name]
 	if s != nil {
 		current = r.records[s.first].status
 	}
 	switch {
-	case event.kind == abi.EventStart:
-		r.payload = event.payload
-	case event.kind == abi.EventMessage:
-		return r.hear(event)
-	case event.kind == abi.EventResult && current == running && event.result == abi.Succeeded:
-		err = r.succeed(s, event.payload)
-	case event.kind == abi.EventTimer && current == sleeping:
+	case input.kind == abi.EventStart:
+		r.payload = input.payload
+	case input.kind == abi.EventMessage:
+		return r.hear(input.event)
+	case input.kind == abi.EventResult && current == running && input.result == abi.Succeeded:
+		err = r.succeed(s, input.payload)
+	case input.kind == abi.EventTimer && current == sleeping:
 		r.records[s.first].status = succeeded
-	case event.kind == abi.EventTimer && current == waiting && s.outlivesTimer:
+	case input.kind == abi.EventTimer && current == waiting && s.after == 0:
+		return false, nil // The version that set the timer had a timeout, and this one has none.
+	case input.kind == abi.EventTimer && current == waiting && s.outlivesTimer:
 		r.records[s.first].status = timedOut
-	case event.kind == abi.EventTimer && current == waiting:
+	case input.kind == abi.EventTimer && current == waiting:
 		err = expiredError{s}
 	default:
 		return false, nil
@@ -93,35 +96,6 @@ func (r *run) succeed(s *step, result []byte) error {
 		return fmt.Errorf("step %q: its output: %w", s.name, err)
 	}
 	return nil
-}
-
-// hear gives an event to the first step that waits for it. Otherwise it keeps
-// one for each step that may yet wait for it, which bounds what is kept.
-func (r *run) hear(event message) (moved bool, err error) {
-	room := 0
-	for _, s := range r.w.steps {
-		if s.kind != kindWait || s.target != event.name {
-			continue
-		}
-		switch r.records[s.first].status {
-		case waiting:
-			r.work = appendItem(r.work, abi.WorkItem{Kind: abi.KindCancelTimer, Name: s.name})
-			return true, r.succeed(s, event.payload)
-		case "":
-			room++
-		}
-	}
-	for _, early := range r.events {
-		if early.name == event.name {
-			room--
-		}
-	}
-	if room <= 0 {
-		r.log = fmt.Sprintf("ignored the event %.200q: no step is left to wait for it\n", event.name)
-		return false, nil
-	}
-	r.events = append(r.events, earlyEvent{event.name, event.payload})
-	return true, nil
 }
 
 func (r *run) advanceAll() error {
@@ -213,9 +187,7 @@ func (r *run) start(s *step) (err error) {
 		}
 		return errors.New(unquote(reason))
 	case kindWait:
-		if i := slices.IndexFunc(r.events, func(e earlyEvent) bool { return e.name == s.target }); i >= 0 {
-			payload := r.events[i].payload
-			r.events = slices.Delete(r.events, i, i+1)
+		if payload, found := r.takeEarly(s.awaits); found {
 			return r.succeed(s, payload)
 		}
 	case kindSleep:

@@ -57,7 +57,7 @@ func (r *run) adopt(stored []byte, strangers []string) error {
 			return fmt.Errorf(`the new version needs a value that this saga never recorded (%w); add a fallback with "??"`, r.missing(u.path, parent, depth))
 		}
 	}
-	return nil
+	return r.adoptEvents()
 }
 
 // mayEvaluate reports whether a template at the place can still be filled.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/routing"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 )
 
@@ -182,7 +183,9 @@ func (b *builder) wait(s *step, n *node, spec *stepSpec) {
 	case s.after == 0 && spec.OnTimeout != "":
 		b.errorf(n.Field("on_timeout").Key, `"on_timeout" needs a "timeout"; add one`)
 	}
-	b.addTrigger(spec.Wait, abi.Trigger{Type: wait.Event, Subject: wait.Subject, Correlation: cmp.Or(wait.Correlation, b.correlation)})
+	correlation := cmp.Or(wait.Correlation, b.correlation)
+	s.awaits = filter{wait.Event, wait.Subject, routing.Path(correlation)}
+	b.addTrigger(spec.Wait, abi.Trigger{Type: wait.Event, Subject: wait.Subject, Correlation: correlation})
 }
 
 func (b *builder) undo(s *step, n *node) {

@@ -52,20 +52,14 @@ func (r record) whyNoOutput(s *step) string {
 	return fmt.Sprintf("step %q has no output", s.name)
 }
 
-// earlyEvent came before the step that waits for it.
-type earlyEvent struct {
-	name    string
-	payload []byte
-}
-
 // state is an instance's memory. Its JSON goes by step name, so that it outlives
 // edits to the workflow:
 //
-//	{"payload":…,"steps":{"NAME":{"status":…,"output":…}},"events":[{"name":…,"payload":…}]}
+//	{"payload":…,"steps":{"NAME":{"status":…,"output":…}},"events":[{"name":…,"subject":…,"correlations":[…],"payload":…}]}
 type state struct {
 	payload []byte
 	records []record // In the order of Workflow.steps.
-	events  []earlyEvent
+	events  []event  // Those that came before the steps that wait for them.
 }
 
 // readState also lists the steps that ran but that the workflow does not have.
@@ -84,8 +78,8 @@ func (w *Workflow) readState(data []byte) (st state, strangers []string) {
 				}
 			}
 		case "events":
-			for _, event := range entries(value) {
-				st.events = append(st.events, earlyEvent{unquote(member(event, "name")), rawjson.OrNull(member(event, "payload"))})
+			for _, early := range entries(value) {
+				st.events = append(st.events, readMessage(early).event)
 			}
 		}
 	}
@@ -109,9 +103,8 @@ func (r *run) appendState(b []byte) []byte {
 	b = r.appendRecords(append(b, `,"steps":`...))
 	if len(r.events) > 0 {
 		b = append(b, `,"events":[`...)
-		for _, event := range r.events {
-			b = rawjson.AppendString(append(appendComma(b), `{"name":`...), event.name)
-			b = append(append(append(b, `,"payload":`...), event.payload...), '}')
+		for _, early := range r.events {
+			b = early.appendJSON(appendComma(b))
 		}
 		b = append(b, ']')
 	}

@@ -96,6 +96,7 @@ type step struct {
 	undo   *action
 	// undoWaived is "compensate: none".
 	undoWaived bool
+	awaits     filter // Of a wait.
 	// after is the length of a sleep or the timeout of a wait.
 	after         abi.Duration
 	outlivesTimer bool

@@ -43,6 +43,8 @@ type transition struct {
 	out     Transition
 	// stateBytes sums the states that the calls returned; out.Calls[stateCall] has the latest.
 	stateBytes, stateCall int
+	// waitingOn is set by a resume that takes timeouts back.
+	waitingOn bool
 }
 
 // record enters the input into the ledger and the inbox. It calls no forward or

@@ -22,6 +22,10 @@ func (t *transition) forward() (again bool, err error) {
 		return false, nil
 	}
 	head := in.Inbox[0]
+	if t.waitingOn && head.TimedOut() {
+		t.waitOn()
+		return true, nil
+	}
 	if cause := t.causeOfRollback(head); cause != "" {
 		return t.fail(head, cause), nil
 	}
@@ -63,7 +67,7 @@ func (t *transition) fail(head Held, cause string) (again bool) {
 		t.out.Note = "the rollback began, so the program did not see the events held for it"
 	}
 	in.Rollback, in.Finishing = clip(cause), false
-	in.Inbox, in.Timers, in.Deadline, in.Output = nil, nil, 0, nil
+	in.Inbox, in.Timers, in.Deadline, in.Output, in.Rewind = nil, nil, 0, nil, nil
 	for i := range in.Steps {
 		t.cancelChild(&in.Steps[i])
 	}
@@ -90,13 +94,18 @@ func (t *transition) deliver(head Held) error {
 		event.Result = abi.TimedOut
 	}
 	call := Call{Export: abi.ExportOnEvent, Kind: event.Kind, Name: event.Name}
+	before := t.in.State
 	output, err := t.call(call, appendEvent(t.envelope(len(event.Payload)), &event), t.checkForward)
 	if err != nil {
 		return t.halt(err, fmt.Sprintf("%s failed on %s", abi.ExportOnEvent, describeEvent(event)), input)
 	}
 	t.in.Inbox = t.in.Inbox[1:]
+	rewind := t.rewindOf(head, before, output.WorkItems)
 	for i := range output.WorkItems {
 		t.perform(&output.WorkItems[i])
+	}
+	if rewind != nil {
+		t.in.Rewind, t.in.Inbox[0].Name = rewind, head.Name
 	}
 	if t.in.Finishing {
 		t.in.Timers = nil

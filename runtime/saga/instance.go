@@ -66,6 +66,8 @@ type Instance struct {
 	Fault string `json:"fault,omitempty" cbor:"18,keyasint,omitempty"`
 	// Pause is the operator's reason, while the instance is paused.
 	Pause string `json:"pause,omitempty" cbor:"19,keyasint,omitempty"`
+	// Rewind is set while the inbox has a fail that was a module's answer to a timer.
+	Rewind *Rewind `json:"rewind,omitempty" cbor:"20,keyasint,omitempty"`
 }
 
 // Block is why an instance is suspended.
@@ -96,7 +98,7 @@ type Timer struct {
 }
 
 // Held is an entry of the inbox. For a result, Name is the step, and the ledger
-// has the rest.
+// has the rest. For a fail, it is the timer if [Instance.Rewind] can take that back.
 type Held struct {
 	Kind    InputKind       `json:"kind" cbor:"1,keyasint"`
 	Name    string          `json:"name,omitempty" cbor:"2,keyasint,omitempty"`

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/internal/rawjson"
@@ -64,6 +65,8 @@ func (t *transition) resume() (changed bool, err error) {
 		head = in.Inbox[0].Kind
 	}
 	switch {
+	case in.Block == BlockAfterPivot && head == heldFail && in.Inbox[0].TimedOut():
+		t.waitingOn = true
 	case t.input.Skip && (in.Fault == "" || head != InputEvent && head != InputTimer):
 		return false, refusef("only an event or timer that the program failed on can be skipped; migrate to a mended version, or cancel")
 	case t.input.Skip, in.Block == BlockAfterPivot && head == InputDeadline:
@@ -88,9 +91,33 @@ func (t *transition) terminate() (changed bool, err error) {
 	if err := t.refuseEnded("terminate"); err != nil {
 		return false, err
 	}
-	t.setStatus(Terminated, t.byOperator("terminated"))
-	in.Inbox, in.Timers, in.Deadline, in.Output, in.Fault, in.Pause = nil, nil, 0, nil, "", ""
+	reason := t.byOperator("terminated")
+	t.out.Note = in.childrenLeftRunning()
+	if both := reason + "; " + t.out.Note; t.out.Note != "" && len(both) <= abi.ReasonBytesMax {
+		reason = both
+	}
+	t.setStatus(Terminated, reason)
+	in.Inbox, in.Timers, in.Deadline, in.Output, in.Fault, in.Pause, in.Rewind = nil, nil, 0, nil, "", "", nil
 	return true, nil
+}
+
+// childrenLeftRunning tells an operator what a terminate does not stop; empty if no child runs.
+func (in *Instance) childrenLeftRunning() string {
+	const namedMax = 10
+	var children []string
+	for i := range in.Steps {
+		if s := &in.Steps[i]; s.Kind == abi.KindSaga && s.Result == InFlight {
+			children = append(children, fmt.Sprintf("%q with id %s", s.Saga, s.CommandID))
+		}
+	}
+	if len(children) == 0 {
+		return ""
+	}
+	if more := len(children) - namedMax; more > 0 {
+		children = append(children[:namedMax], fmt.Sprintf("and %d more, whose ids are the command ids of the pending steps", more))
+	}
+	return fmt.Sprintf("its child sagas were left running: %s; undo each with 'wasaga cancel NAME ID', or stop it with 'wasaga terminate NAME ID'",
+		strings.Join(children, ", "))
 }
 
 // stuck reports whether the step's failure is what keeps the instance from going on.
@@ -214,15 +241,24 @@ func (t *transition) migrate() (changed bool, err error) {
 	if err := t.refuseEnded("migrate"); err != nil || in.Version == t.input.Version {
 		return false, err
 	}
-	input := append(t.envelope(len(t.input.From)), `"from":{"version":`...)
-	input = append(rawjson.AppendString(input, t.input.From), "}}"...)
 	var fault *abi.Fault
-	switch _, err := t.call(Call{Export: abi.ExportMigrate}, input, checkMigration); {
+	switch err := t.migrateState(); {
 	case errors.As(err, &fault):
 		return false, refusef("%s failed, so the saga stays on its version: %s", abi.ExportMigrate, clip(fault.Message))
-	case err != nil && !errors.Is(err, abi.ErrNoExport):
+	case err != nil:
 		return false, err
 	}
 	in.Version, in.Fault = t.input.Version, ""
-	return true, nil
+	return true, t.migrateRewind()
+}
+
+// migrateState has t.program convert the instance's state.
+func (t *transition) migrateState() error {
+	input := append(t.envelope(len(t.input.From)), `"from":{"version":`...)
+	input = append(rawjson.AppendString(input, t.input.From), "}}"...)
+	_, err := t.call(Call{Export: abi.ExportMigrate}, input, checkMigration)
+	if errors.Is(err, abi.ErrNoExport) {
+		return nil
+	}
+	return err
 }

@@ -123,7 +123,8 @@ func (r *recording) script(ref abi.Ref, history []saga.Entry) (*script.Script, e
 			return nil, fmt.Errorf("transition %d does not follow from those before it: %w", entry.Seq, err)
 		}
 		sameCall := func(a, b saga.Call) bool { return a.Export == b.Export && a.Name == b.Name }
-		if t.Instance.Status != entry.Status || t.Instance.Reason != entry.Reason || !slices.EqualFunc(t.Calls, entry.Calls, sameCall) {
+		sameReason := t.Instance.Reason == entry.Reason || entry.Status == saga.Terminated // Earlier releases named no children.
+		if t.Instance.Status != entry.Status || !sameReason || !slices.EqualFunc(t.Calls, entry.Calls, sameCall) {
 			return nil, fmt.Errorf("transition %d does not follow from those before it; export with the release that the server runs", entry.Seq)
 		}
 	}

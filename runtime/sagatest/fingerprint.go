@@ -6,6 +6,7 @@ import (
 
 	"github.com/wasaga-runtime/wasaga/abi"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
+	"github.com/wasaga-runtime/wasaga/runtime/sagatest/internal/script"
 )
 
 // fingerprint tells states apart. Two states with one fingerprint have the same futures.
@@ -78,6 +79,7 @@ func (p *printer) print(n *node, events []*event) fingerprint {
 		put(p, held.Kind)
 		put(p, held.Name)
 		put(p, held.Payload)
+		put(p, script.Route{Subject: held.Subject, Correlations: held.Correlations}.String())
 	}
 	for _, e := range events {
 		if in.Listening() {

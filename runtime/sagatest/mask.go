@@ -3,9 +3,11 @@ package sagatest
 import (
 	"bytes"
 	"cmp"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -61,6 +63,7 @@ func (m *masker) visit(s *script.Script, calls []saga.Call) error {
 	for i := range s.Actions {
 		a := &s.Actions[i]
 		a.Payload, a.Reason, a.By, a.EventID = m.json(a.Payload), m.text(a.Reason), m.text(a.By), m.text(a.EventID)
+		a.Route.Subject = m.subject(a.Route.Subject)
 		if a.Verb != script.Expect {
 			a.Subject = m.inside(a.Subject)
 		}
@@ -88,6 +91,23 @@ func (m *masker) text(text string) string {
 		return standIn
 	}
 	return m.inside(text)
+}
+
+var escapedByte = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
+
+// subject masks each token after the first, which publishers percent-encode.
+func (m *masker) subject(subject string) string {
+	tokens := strings.Split(subject, ".")
+	for i := 1; i < len(tokens); i++ {
+		plain := escapedByte.ReplaceAllStringFunc(tokens[i], func(escape string) string {
+			b, _ := hex.DecodeString(escape[1:]) // The pattern has two digits.
+			return string(b)
+		})
+		if masked := m.text(plain); masked != plain {
+			tokens[i] = strings.ReplaceAll(masked, ".", "%2E")
+		}
+	}
+	return strings.Join(tokens, ".")
 }
 
 func (m *masker) inside(text string) string {

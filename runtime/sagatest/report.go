@@ -140,7 +140,7 @@ func cause(m move, a script.Action) string {
 	}
 	switch a.Verb {
 	case script.Start:
-		return "The saga starts" + with
+		return "The saga starts" + a.Route.String() + with
 	case script.Succeed:
 		return who + " succeeds" + late + with
 	case script.Fail:
@@ -156,7 +156,7 @@ func cause(m move, a script.Action) string {
 		if m.from.Heard(saga.InputEvent, a.Subject) > 0 {
 			late = " again"
 		}
-		return fmt.Sprintf("Event %q arrives%s%s", a.Subject, late, with)
+		return fmt.Sprintf("Event %q arrives%s%s%s", a.Subject, late, a.Route, with)
 	case script.Timer:
 		return fmt.Sprintf("Timer %q fires", a.Subject)
 	case script.Deadline:

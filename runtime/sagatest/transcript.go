@@ -70,7 +70,7 @@ func heading(in *saga.Instance, input saga.Input) string {
 	case input.Skip:
 		name = "and skip"
 	}
-	text := strings.TrimSpace(verb + " " + name)
+	text := strings.TrimSpace(verb+" "+name) + script.RouteOf(input).String()
 	if input.Reason != "" {
 		text += " (" + input.Reason + ")"
 	}
@@ -109,7 +109,13 @@ func (w *transcript) outcome(t saga.Transition) {
 			w.line("  dead letter: " + letter.Reason)
 		}
 	}
-	if t.Note != "" {
+	reason := in.Reason
+	switch terminates := in.Status == saga.Terminated && before.Status != saga.Terminated; {
+	case t.Note == "":
+	case terminates:
+		// The advice on child sagas is for an operator, and no part of what the saga does.
+		reason = strings.TrimSuffix(reason, "; "+t.Note)
+	default:
 		w.line("  note: " + t.Note)
 	}
 	if !w.hideState && jsonview.Line(in.State) != jsonview.Line(before.State) {
@@ -117,7 +123,7 @@ func (w *transcript) outcome(t saga.Transition) {
 	}
 	status := "  => " + string(in.Status)
 	if in.Reason != "" && in.Reason != before.Reason && in.Block != saga.BlockFault {
-		status += ": " + in.Reason
+		status += ": " + reason
 	}
 	w.line(status)
 }

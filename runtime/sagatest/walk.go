@@ -114,5 +114,6 @@ func (e *explorer) retrace(f found, actions []script.Action) (found, bool) {
 
 // alike allows for what dropping an action shifts: the numbers of steps, and waits.
 func alike(a, b script.Action) bool {
-	return a.Verb == b.Verb && (a.Verb == script.Wait || stem(a.Subject) == stem(b.Subject)) && a.Reason == b.Reason && bytes.Equal(a.Payload, b.Payload)
+	sameTarget := a.Verb == script.Wait || stem(a.Subject) == stem(b.Subject)
+	return a.Verb == b.Verb && sameTarget && a.Reason == b.Reason && bytes.Equal(a.Payload, b.Payload) && a.Route.Equal(b.Route)
 }

@@ -2,12 +2,14 @@ package sagatest
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/routing"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/runtime/sagatest/internal/script"
 )
@@ -28,10 +30,11 @@ var madeUp = json.RawMessage("{}")
 // world is what can happen to a saga: how it starts, what its steps answer and
 // which events come.
 type world struct {
-	roots   []*script.Script
-	results map[sampleKey][]script.Action
-	shapes  map[string]json.RawMessage
-	events  []*event
+	roots    []*script.Script
+	results  map[sampleKey][]script.Action
+	shapes   map[string]json.RawMessage
+	events   []*event
+	triggers []abi.Trigger
 	// anyEvent is set if a trigger lets in events of any name.
 	anyEvent bool
 	// closed means that the user listed the events, so none is guessed.
@@ -49,12 +52,14 @@ type event struct {
 	name     string
 	payloads []json.RawMessage // Empty if there is no sample.
 	madeUp   json.RawMessage
+	routes   []script.Route // Empty if it only comes with none.
 	repeats  int
 	guessed  bool
 }
 
 func newWorld(program abi.Program, options CheckOptions) *world {
 	w := &world{results: map[sampleKey][]script.Action{}, shapes: options.Shapes, noUndo: slices.Clone(options.NoUndo), closed: len(options.Events) > 0}
+	w.triggers = program.Describe().Triggers
 	for _, name := range slices.Sorted(maps.Keys(options.Events)) {
 		if e := w.event(name); options.Events[name] != nil {
 			e.sample(options.Events[name])
@@ -66,7 +71,7 @@ func newWorld(program abi.Program, options CheckOptions) *world {
 	for _, s := range options.Scenarios {
 		w.learn(s.script)
 	}
-	for _, trigger := range program.Describe().Triggers {
+	for _, trigger := range w.triggers {
 		switch {
 		case trigger.Starts:
 		case trigger.Type == "":
@@ -80,14 +85,15 @@ func newWorld(program abi.Program, options CheckOptions) *world {
 		if input == nil {
 			input = madeUp
 		}
-		w.roots = []*script.Script{rootOf(&script.Script{ID: script.DefaultID, Input: input}, "")}
+		w.roots = []*script.Script{rootOf(&script.Script{ID: script.DefaultID, Input: input}, script.Action{})}
 	}
 	return w
 }
 
 // rootOf gives a script that only starts the saga as s does.
-func rootOf(s *script.Script, trigger string) *script.Script {
-	return &script.Script{Tenant: s.Tenant, ID: s.ID, Input: s.Input, Actions: []script.Action{{Verb: script.Start, Subject: trigger, Payload: s.Input}}}
+func rootOf(s *script.Script, start script.Action) *script.Script {
+	start = script.Action{Verb: script.Start, Subject: start.Subject, Route: start.Route, Payload: s.Input}
+	return &script.Script{Tenant: s.Tenant, ID: s.ID, Input: s.Input, Actions: []script.Action{start}}
 }
 
 func (w *world) learn(s *script.Script) {
@@ -100,15 +106,20 @@ func (w *world) learn(s *script.Script) {
 	for _, a := range s.Actions {
 		switch a.Verb {
 		case script.Start:
-			known := func(r *script.Script) bool { return bytes.Equal(r.Input, s.Input) && r.Actions[0].Subject == a.Subject }
+			known := func(r *script.Script) bool {
+				return bytes.Equal(r.Input, s.Input) && r.Actions[0].Subject == a.Subject && r.Actions[0].Route.Equal(a.Route)
+			}
 			if !slices.ContainsFunc(w.roots, known) {
-				w.roots = append(w.roots, rootOf(s, a.Subject))
+				w.roots = append(w.roots, rootOf(s, a))
 			}
 		case script.Succeed, script.Fail:
 			w.sample(a)
 		case script.Send:
 			e := w.event(a.Subject)
 			e.sample(a.Payload)
+			if !a.Route.Equal(script.Route{}) && len(e.routes) < len(w.triggers)+samplesMax {
+				e.addRoute(a.Route)
+			}
 			sent[e.name]++
 			e.repeats = max(e.repeats, sent[e.name])
 		}
@@ -150,9 +161,33 @@ func (w *world) knows(name string) int {
 
 func (w *world) event(name string) *event {
 	if w.knows(name) < 0 {
-		w.events = append(w.events, &event{name: name, madeUp: w.makeUp(name), repeats: repeatsMin})
+		e := &event{name: name, madeUp: w.makeUp(name), repeats: repeatsMin}
+		e.routeBy(w.triggers)
+		w.events = append(w.events, e)
 	}
 	return w.events[w.knows(name)]
+}
+
+// anyToken stands for a wildcard in a made-up subject.
+var anyToken = strings.NewReplacer("*", "any", "aggregate.>", "aggregate.any.any", "workflow_event.>", "workflow_event.any.any", ">", "any")
+
+// routeBy lets the event come by each trigger that takes it.
+func (e *event) routeBy(triggers []abi.Trigger) {
+	triggers = slices.DeleteFunc(slices.Clone(triggers), func(t abi.Trigger) bool { return t.Type != e.name && t.Type != "" })
+	if len(triggers) == 1 && triggers[0].Subject == "" {
+		return // Nothing tells such events apart.
+	}
+	for _, t := range triggers {
+		subject := anyToken.Replace(cmp.Or(t.Subject, "aggregate.>"))
+		e.addRoute(script.Route{Subject: subject, Correlations: []string{cmp.Or(t.Correlation, routing.CorrelationDefault)}})
+	}
+	e.repeats += max(len(e.routes)-1, 0) // Once by each, and one duplicate.
+}
+
+func (e *event) addRoute(route script.Route) {
+	if !slices.ContainsFunc(e.routes, route.Equal) {
+		e.routes = append(e.routes, route)
+	}
 }
 
 func (e *event) sample(payload json.RawMessage) {
@@ -166,8 +201,14 @@ func (e *event) actions() (actions []script.Action) {
 	if len(payloads) == 0 {
 		payloads = []json.RawMessage{e.madeUp}
 	}
+	routes := e.routes
+	if len(routes) == 0 {
+		routes = []script.Route{{}}
+	}
 	for _, payload := range payloads {
-		actions = append(actions, script.Action{Verb: script.Send, Subject: e.name, Payload: payload})
+		for _, route := range routes {
+			actions = append(actions, script.Action{Verb: script.Send, Subject: e.name, Payload: payload, Route: route})
+		}
 	}
 	return actions
 }

@@ -147,11 +147,14 @@ func (p *parser) action(n *yamlfile.Node) Action {
 	if g.payload != "" {
 		a.Payload = p.payload(n, g.payload)
 	}
+	if slices.Contains(g.options, keySubject) {
+		a.Route = p.route(n)
+	}
 	p.checkAction(head.Value, a, g)
 	return a
 }
 
-// options gives n without its verb and payload, and reports keys that the verb does not take.
+// options gives n without its verb, payload and route, and reports keys that the verb does not take.
 func (p *parser) options(n *yamlfile.Node, g grammar) *yamlfile.Node {
 	allowed := slices.Clone(g.options)
 	if g.kind != "" {
@@ -170,6 +173,7 @@ func (p *parser) options(n *yamlfile.Node, g grammar) *yamlfile.Node {
 			p.problemf(f.Key, "%q takes no other key; remove %.64q", g.verb, key)
 		case !slices.Contains(allowed, key):
 			p.problemf(f.Key, "%q takes no key %.64q; %s", g.verb, key, yamlfile.Suggest(key, allowed))
+		case key == keySubject || key == keyCorrelation:
 		case key != g.payload && key != g.payload+exactSuffix:
 			options.Fields = append(options.Fields, f)
 		}

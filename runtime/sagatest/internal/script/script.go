@@ -89,6 +89,7 @@ type Action struct {
 	From     *string    `yaml:"from"`
 	At       saga.Time  `yaml:"at"`
 	Seed     *saga.Seed `yaml:"seed"`
+	Route    Route      `yaml:"-"`
 }
 
 // grammar is what a verb takes.
@@ -107,12 +108,12 @@ var (
 	resultOptions = []string{"reason", "nth", "round", "attempts", "event_id"}
 
 	grammars = []grammar{
-		{Start, saga.InputStart, "", "", "", []string{"event_id", "module"}},
+		{Start, saga.InputStart, "", "", "", []string{"event_id", "module", keySubject, keyCorrelation}},
 		{Succeed, saga.InputResult, abi.Succeeded, "a step's name", "output", resultOptions},
 		{Fail, saga.InputResult, abi.Failed, "a step's name", "output", resultOptions},
 		{Unknown, saga.InputResult, abi.Unknown, "a step's name", "", resultOptions},
 		{Timeout, saga.InputTimeout, "", "a step's name", "", []string{"nth"}},
-		{Send, saga.InputEvent, "", "an event's name", "payload", []string{"event_id"}},
+		{Send, saga.InputEvent, "", "an event's name", "payload", []string{"event_id", keySubject, keyCorrelation}},
 		{Wait, "", "", "a duration such as 30m", "", nil},
 		{Timer, saga.InputTimer, "", "a timer's name", "", nil},
 		{Deadline, saga.InputDeadline, "", "", "", nil},

@@ -71,6 +71,7 @@ func (s Stage) Input(a Action) (saga.Input, error) {
 	input := saga.Input{
 		Kind: g.kind, Now: s.Now, Name: a.Subject, Payload: a.Payload, EventID: a.EventID, Result: g.result,
 		Round: int(a.Round), Attempts: int(a.Attempts), Reason: a.Reason, Actor: a.By, Skip: a.Skip,
+		Subject: a.Route.Subject, Correlations: a.Route.Correlations,
 	}
 	switch {
 	case a.Verb.takesReason():
@@ -244,6 +245,8 @@ func (a *Action) copyOption(option string, input saga.Input) {
 		if input.Kind != saga.InputResult {
 			a.EventID = input.EventID
 		}
+	case keySubject:
+		a.Route = RouteOf(input)
 	case "by":
 		a.By = input.Actor
 	case "skip":

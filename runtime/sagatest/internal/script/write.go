@@ -64,6 +64,7 @@ func (a Action) String() string {
 	w.WriteByte('\n')
 	w.raw("nth", a.Nth, a.Nth > 0)
 	w.text("as", a.As)
+	w.route(a.Route)
 	if key := a.Verb.grammar().payload; key != "" {
 		w.payload(key, a.Payload)
 	}
