@@ -1,6 +1,7 @@
 package saga
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/hex"
 	"hash/fnv"
@@ -13,13 +14,15 @@ import (
 type Context struct {
 	request   *request
 	eventName string
+	keptName  string // Of the event that a graph's wait took, which eventName need not be.
+	route     route
 	now, seed string
 	stream    uint64 // Sets a parallel branch's random numbers apart.
 	random    *rand.Rand
 }
 
 func newContext(r *request) *Context {
-	return &Context{request: r, eventName: r.name, now: r.now, seed: r.seed}
+	return &Context{request: r, eventName: r.name, route: r.route, now: r.now, seed: r.seed}
 }
 
 // ID is the id of this instance.
@@ -34,6 +37,15 @@ func (c *Context) Tenant() string { return c.request.tenant }
 // EventName is the name of the event, timer or step being handled. At the
 // start, and throughout a [Flow], it is the type of the triggering event, if any.
 func (c *Context) EventName() string { return c.eventName }
+
+// Subject is where the start or the event being handled was published, without the
+// tenant's prefix; empty if it came over HTTP. Throughout a [Flow] it is the start's.
+func (c *Context) Subject() string { return c.route.subject }
+
+// CameBy reports whether the trigger matches that start or event; see [Trigger.Matches].
+func (c *Context) CameBy(trigger Trigger) bool {
+	return trigger.Matches(c.route.event(cmp.Or(c.keptName, c.eventName), ""))
+}
 
 // Now is the time in UTC. In a [Flow] it is when the code first got this far.
 func (c *Context) Now() time.Time { return parseTime(c.now) }

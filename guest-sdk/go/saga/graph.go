@@ -117,6 +117,8 @@ func AddNode[S, Out any](g *Graph[S], label string, n Node[S, Out]) {
 type Wait[S, P any] struct {
 	// Event is the event's name; empty to sleep.
 	Event string
+	// On, if set, narrows the wait to the events that this trigger matches.
+	On Trigger
 	// After keeps the payload and gives the next label, or "" for Next. It is optional.
 	After func(ctx *Context, state *S, payload P) string
 	Next  string
@@ -131,13 +133,19 @@ func AddWait[S, P any](g *Graph[S], label string, w Wait[S, P]) {
 	if timed != (w.TimedOut != "") || w.Event == "" && !timed || w.Event != "" && w.After == nil && w.Next == "" {
 		panic(fmt.Sprintf("wait %q needs an Event with After or Next, a Timeout with TimedOut, or both", label))
 	}
+	if w.On != (Trigger{}) && (w.Event == "" || w.On.Type != "" && w.On.Type != w.Event) {
+		panic(fmt.Sprintf("wait %q has a trigger that no event of its own can match; set Event to the trigger's type", label))
+	}
 	plan := codec.For[P]()
+	wanted := func(e Event) bool { return e.Name == w.Event && (w.On == Trigger{} || w.On.Matches(e)) }
 	take := func(ctx *Context, s *graphState[S]) (next string) {
-		event, found := takeEvent(&s.Events, w.Event)
+		event, found := takeEvent(&s.Events, wanted)
 		if !found {
 			return ""
 		}
 		if w.After != nil {
+			ctx.route = route{event.Subject, event.Correlations} // It may have been kept since an earlier call.
+			ctx.keptName = event.Name
 			next = w.After(ctx, &s.Data, eventPayload[P](plan, string(event.Payload), event.Name))
 		}
 		return orNext(next, w.Next, label)

@@ -19,6 +19,7 @@ const (
 // format but change nothing in it.
 type journal struct {
 	started, seed, trigger string
+	route                  route    // Of the start.
 	input                  string   // JSON.
 	entries                []*entry // In the order of their making.
 	main                   []*entry // Those outside every Parallel.
@@ -39,6 +40,7 @@ type entry struct {
 	failure string // The result, unless it is a success.
 	reason  string
 	event   string
+	route   route  // Of that event.
 	payload string // JSON.
 	// unsent marks a step that was held back because the saga failed in the same call.
 	unsent bool
@@ -75,7 +77,7 @@ func parseJournal(s *codec.Scanner) *journal {
 		case key == "events" && s.Peek() == '[':
 			j.events = mustDecode[[]Event](eventsPlan, s.Raw(), "the journal's member", key)
 		default:
-			s.Raw()
+			j.route.parse(key, s)
 		}
 	}
 	if !found || j.input == "" {
@@ -113,7 +115,7 @@ func parseEntry(s *codec.Scanner) *entry {
 		case "unsent":
 			e.unsent = s.Raw() == "true"
 		default:
-			s.Raw()
+			e.route.parse(key, s)
 		}
 	}
 	e.json = s.Text[start:s.Pos]
@@ -162,6 +164,7 @@ func (j *journal) write(a *answer) {
 	a.text(`,"started":`, j.started)
 	a.text(`,"seed":`, j.seed)
 	a.text(`,"trigger":`, j.trigger)
+	j.route.write(a)
 	a.put(`,"journal":[`)
 	for _, e := range j.entries {
 		a.comma()
@@ -190,6 +193,7 @@ func (e *entry) write(a *answer) {
 	a.text(`,"result":`, e.failure)
 	a.text(`,"reason":`, e.reason)
 	a.text(`,"event":`, e.event)
+	e.route.write(a)
 	if e.unsent {
 		a.put(`,"unsent":true`)
 	}

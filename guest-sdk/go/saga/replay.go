@@ -40,7 +40,7 @@ func (r *request) mustHaveJournal() *journal {
 func (p *flowProgram[In, Out]) onEvent(r *request, a *answer) Work {
 	var j *journal
 	if r.kind == "start" {
-		j = &journal{started: r.now, seed: r.seed, trigger: r.name, input: r.payload}
+		j = &journal{started: r.now, seed: r.seed, trigger: r.name, route: r.route, input: r.payload}
 	} else {
 		j = r.mustHaveJournal()
 		j.record(r)
@@ -130,7 +130,7 @@ type cursor struct {
 }
 
 func newFlow(r *request, j *journal) *Flow {
-	return &Flow{Context: Context{request: r, eventName: j.trigger, now: j.started, seed: j.seed}, journal: j, cursor: cursor{ahead: j.main}}
+	return &Flow{Context: Context{request: r, eventName: j.trigger, route: j.route, now: j.started, seed: j.seed}, journal: j, cursor: cursor{ahead: j.main}}
 }
 
 // unwind is the panic that leaves code which can't go on in this call.

@@ -19,6 +19,7 @@ type request struct {
 	now, seed            string
 	kind, name           string
 	result, reason       string
+	route                route
 	target               target
 	commandID, from      string
 	// JSON.
@@ -71,7 +72,7 @@ func (r *request) parseSaga(s *codec.Scanner) {
 
 func (r *request) parseCause(s *codec.Scanner) {
 	for s.Enter(); s.More(); {
-		switch s.Key() {
+		switch key := s.Key(); key {
 		case "kind":
 			r.kind = s.String()
 		case "name", "step":
@@ -93,7 +94,7 @@ func (r *request) parseCause(s *codec.Scanner) {
 		case "version":
 			r.from = s.String()
 		default:
-			s.Raw()
+			r.route.parse(key, s)
 		}
 	}
 }

@@ -21,9 +21,13 @@ var ErrTimeout = errors.New("timed out")
 type Event struct {
 	Name    string          `json:"name"`
 	Payload json.RawMessage `json:"payload"`
+	// Subject is where it was published, without the tenant's prefix, and Correlations
+	// are the triggers' paths at which it names the instance. One sent over HTTP has neither.
+	Subject      string   `json:"subject,omitempty"`
+	Correlations []string `json:"correlations,omitempty"`
 }
 
-func newEvent(r *request) Event { return Event{r.name, json.RawMessage(r.payload)} }
+func newEvent(r *request) Event { return r.route.event(r.name, r.payload) }
 
 // Payload decodes an event's payload.
 func Payload[P any](event Event) (P, error) {
@@ -34,9 +38,13 @@ func Payload[P any](event Event) (P, error) {
 	return payload, err
 }
 
-// takeEvent removes the oldest event that has one of the names.
-func takeEvent(events *[]Event, names ...string) (event Event, found bool) {
-	i := slices.IndexFunc(*events, func(e Event) bool { return slices.Contains(names, e.Name) })
+func named(names ...string) func(Event) bool {
+	return func(e Event) bool { return slices.Contains(names, e.Name) }
+}
+
+// takeEvent removes the oldest event that is wanted.
+func takeEvent(events *[]Event, wanted func(Event) bool) (event Event, found bool) {
+	i := slices.IndexFunc(*events, wanted)
 	if i < 0 {
 		return Event{}, false
 	}
@@ -55,13 +63,27 @@ func WaitFor[P any](f *Flow, name string, timeout time.Duration) (payload P, err
 	return Payload[P](event)
 }
 
+// WaitOn is [WaitFor] for the next event that the trigger matches. List the
+// trigger in [Config.Triggers] too, or no stream's event comes by it.
+func WaitOn[P any](f *Flow, trigger Trigger, timeout time.Duration) (payload P, err error) {
+	event, err := f.wait(trigger.awaited(), trigger.Matches, timeout)
+	if err != nil {
+		return payload, err
+	}
+	return Payload[P](event)
+}
+
 // WaitForAny gives the next event that has one of the names, or [ErrTimeout].
 func (f *Flow) WaitForAny(timeout time.Duration, names ...string) (Event, error) {
-	e, isNew := f.next(opWait, "", strings.Join(names, " or "))
+	return f.wait(strings.Join(names, " or "), named(names...), timeout)
+}
+
+func (f *Flow) wait(target string, wanted func(Event) bool, timeout time.Duration) (Event, error) {
+	e, isNew := f.next(opWait, "", target)
 	if f.live && !e.settled() {
-		event, found := takeEvent(&f.journal.events, names...)
+		event, found := takeEvent(&f.journal.events, wanted)
 		if found {
-			e.event = event.Name
+			e.event, e.route = event.Name, route{event.Subject, event.Correlations}
 			e.settle(f.request.now, string(event.Payload))
 		}
 		switch {
@@ -75,5 +97,5 @@ func (f *Flow) WaitForAny(timeout time.Duration, names ...string) (Event, error)
 	if f.await(e); e.event == "" {
 		return Event{}, fmt.Errorf("the wait for %s %w", e.target, ErrTimeout)
 	}
-	return Event{e.event, json.RawMessage(e.payload)}, nil
+	return e.route.event(e.event, e.payload), nil
 }

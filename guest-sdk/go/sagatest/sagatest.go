@@ -161,10 +161,24 @@ func (r *Run) settle(step string, o outcome, reason string) []Item {
 // Send delivers an event.
 func (r *Run) Send(name string, payload any) []Item {
 	r.t.Helper()
+	return r.SendOn("", name, payload)
+}
+
+// SendOn delivers an event as from a stream: on that subject, and naming the
+// instance at those correlations. With none, it fits a trigger of any correlation.
+func (r *Run) SendOn(subject, name string, payload any, correlations ...string) []Item {
+	r.t.Helper()
 	if slices.ContainsFunc(r.work, isEnd) {
 		r.t.Fatalf("the saga has ended, so it would not see the event %q", name)
 	}
-	return r.deliver(object{"kind": "event", "name": name, "payload": payload})
+	event := object{"kind": "event", "name": name, "payload": payload}
+	if subject != "" {
+		event["subject"] = subject
+	}
+	if len(correlations) > 0 {
+		event["correlations"] = correlations
+	}
+	return r.deliver(event)
 }
 
 // Advance moves the clock, and fires the timers that fall due.

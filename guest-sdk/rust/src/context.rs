@@ -3,9 +3,10 @@ use std::time::{Duration, SystemTime};
 
 use serde::Serialize;
 
+use crate::route::Route;
 use crate::time::{Span, parse_now};
 use crate::work::{WorkItem, encode};
-use crate::{Instance, Random, Step};
+use crate::{Instance, Random, Step, Trigger};
 
 /// One call of a state machine: what it may know, and the work that it asks for.
 #[derive(Debug)]
@@ -14,6 +15,8 @@ pub struct Context<'a> {
     now: &'a str,
     seed: &'a str,
     random: OnceCell<Random>,
+    /// The type and route of the start or message that this call is for.
+    pub(crate) arrival: Option<(String, Route)>,
     pub(crate) work: Vec<WorkItem>,
 }
 
@@ -24,6 +27,7 @@ impl<'a> Context<'a> {
             now,
             seed,
             random: OnceCell::new(),
+            arrival: None,
             work: Vec::new(),
         }
     }
@@ -31,6 +35,20 @@ impl<'a> Context<'a> {
     /// The instance that this call is for.
     pub fn instance(&self) -> &Instance {
         &self.instance
+    }
+
+    /// Where this call's start or message was published, without the tenant's
+    /// prefix. `None` if it came over HTTP.
+    pub fn subject(&self) -> Option<&str> {
+        self.arrival.as_ref()?.1.subject.as_deref()
+    }
+
+    /// Whether this call's start or message has the trigger's type and subject, and
+    /// names the instance at its correlation. One sent over HTTP needs only the type.
+    pub fn came_by(&self, trigger: &Trigger) -> bool {
+        self.arrival
+            .as_ref()
+            .is_some_and(|(name, route)| trigger.matches(name, route))
     }
 
     /// The recorded time of this call. `SystemTime::now` panics in the sandbox.

@@ -2,6 +2,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use crate::route::Route;
 use crate::time::Span;
 
 /// What a module says about itself.
@@ -100,5 +101,16 @@ impl Trigger {
     pub fn starts(mut self) -> Self {
         self.starts = true;
         self
+    }
+
+    pub(crate) fn wants(&self, name: &str) -> bool {
+        let event_type = self.event_type.as_deref().unwrap_or_default();
+        event_type.is_empty() || event_type == name
+    }
+
+    pub(crate) fn matches(&self, name: &str, route: &Route) -> bool {
+        self.wants(name)
+            && route.is_on(&self.subject)
+            && route.is_by(self.correlation.as_deref().unwrap_or_default())
     }
 }

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
+use crate::route::Route;
 use crate::{Error, Failure, Result};
 
 /// JSON from outside, as it was sent. It serializes unchanged.
@@ -149,9 +150,23 @@ pub(crate) struct WireEvent<'a> {
     result: &'a str,
     #[serde(default)]
     reason: String,
+    subject: Option<String>,
+    #[serde(default)]
+    correlations: Vec<String>,
 }
 
 impl WireEvent<'_> {
+    /// The type and route of a start or a message.
+    pub fn arrival(&self) -> Option<(String, Route)> {
+        matches!(self.kind, "start" | "event").then(|| {
+            let route = Route {
+                subject: self.subject.clone(),
+                correlations: self.correlations.clone(),
+            };
+            (self.name.to_string(), route)
+        })
+    }
+
     /// `None` for a kind that a later host has added.
     pub fn event(&self) -> Option<Event<'_>> {
         let (name, payload) = (&*self.name, self.payload);

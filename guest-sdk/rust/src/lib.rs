@@ -41,6 +41,7 @@ mod flow;
 mod input;
 mod machine;
 mod random;
+mod route;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
 mod time;

@@ -45,6 +45,7 @@ pub(crate) fn on_event<S: Saga>(input: &str) -> Vec<u8> {
     let mut cx = Context::new(input.saga, input.now, input.seed);
     let mut state = input.state.unwrap_or_default();
     let wire = input.event.expect("saga_on_event got no event");
+    cx.arrival = wire.arrival();
     let outcome = wire
         .event()
         .map_or(Ok(()), |event| S::on_event(&mut cx, &mut state, event));

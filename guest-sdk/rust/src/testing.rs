@@ -60,6 +60,21 @@ impl<S: Saga> Harness<S> {
         self.on_event(json!({"kind": "event", "name": name, "payload": payload}))
     }
 
+    /// Delivers an event as from a stream: on that subject, and naming the instance at
+    /// those correlations. With none, it fits a trigger of any correlation.
+    pub fn send_on(
+        &mut self,
+        subject: &str,
+        correlations: &[&str],
+        name: &str,
+        payload: impl Serialize,
+    ) -> Vec<Value> {
+        self.on_event(json!({
+            "kind": "event", "name": name, "payload": payload,
+            "subject": subject, "correlations": correlations,
+        }))
+    }
+
     /// Fires a timer.
     pub fn fire(&mut self, timer: &str) -> Vec<Value> {
         self.on_event(json!({"kind": "timer", "name": timer}))

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use wasaga::testing::Harness;
-use wasaga::{AsyncSaga, Description, Error, Flow, Replay, Result, Step, Value, json};
+use wasaga::{AsyncSaga, Description, Error, Flow, Replay, Result, Step, Trigger, Value, json};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -245,4 +245,37 @@ fn suspends_on_an_output_of_another_type() {
 #[should_panic(expected = "await only what Flow gives")]
 fn suspends_on_a_foreign_future() {
     saga!(|_flow, _input: ()| std::future::pending::<()>().await).start(());
+}
+
+#[test]
+fn waits_on_a_trigger() {
+    let mut saga = saga!(|flow, _input: ()| {
+        let approved = |subject, path| {
+            Trigger::new(subject)
+                .event_type("Approved")
+                .correlation(path)
+        };
+        let legal = approved("aggregate.Legal.>", "data.order");
+        let finance = approved("aggregate.Finance.*", "payload.order");
+        let first: String = flow.event_on(&legal).await?;
+        let second: String = flow.event_on(&finance).await?;
+        let third: String = flow.event("Approved").await?;
+        let fourth: String = flow.event_on(&legal).await?;
+        (flow.subject(), first, second, third, fourth)
+    });
+    assert!(saga.start(()).is_empty());
+    for (subject, path, payload) in [
+        ("aggregate.Finance.1", "payload.parent", "other order"),
+        ("aggregate.Finance.2", "payload.order", "finance"),
+        ("aggregate.Legal.3", "payload.order", "legal"),
+    ] {
+        assert!(
+            saga.send_on(subject, &[path], "Approved", payload)
+                .is_empty()
+        );
+    }
+    assert_eq!(
+        saga.send("Approved", "by hand"),
+        complete(json!([null, "legal", "finance", "other order", "by hand"]))
+    );
 }

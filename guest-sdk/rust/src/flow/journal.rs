@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::Event;
+use crate::route::Route;
 use crate::work::{WorkItem, encode};
+use crate::{Context, Event};
 
 /// Every input so far, in order of arrival.
 #[derive(Default, Serialize, Deserialize)]
@@ -20,6 +21,10 @@ pub(super) struct Turn {
     pub kind: Kind,
     pub name: String,
     pub now: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subject: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    correlations: Vec<String>,
     /// The input, event data, step output or [`Failure`](crate::Failure).
     pub payload: Box<RawValue>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -37,7 +42,7 @@ pub(super) enum Kind {
 }
 
 impl Turn {
-    pub fn new(event: &Event<'_>, now: &str) -> Self {
+    pub fn new(event: &Event<'_>, cx: &Context<'_>) -> Self {
         let (kind, name, payload) = match event {
             Event::Start { trigger, input } => (Kind::Start, *trigger, input.raw().to_owned()),
             Event::Message { name, payload } => (Kind::Event, *name, payload.raw().to_owned()),
@@ -45,12 +50,22 @@ impl Turn {
             Event::Succeeded { step, output } => (Kind::Succeeded, *step, output.raw().to_owned()),
             Event::Failed(failure) => (Kind::Failed, failure.step.as_str(), encode(failure)),
         };
+        let (_, route) = cx.arrival.clone().unwrap_or_default();
         Self {
             kind,
             name: name.to_owned(),
-            now: now.to_owned(),
+            now: cx.now_rfc3339().to_owned(),
+            subject: route.subject,
+            correlations: route.correlations,
             payload,
             did: Vec::new(),
+        }
+    }
+
+    pub fn route(&self) -> Route {
+        Route {
+            subject: self.subject.clone(),
+            correlations: self.correlations.clone(),
         }
     }
 }

@@ -19,7 +19,7 @@ use self::scheduler::Scheduler;
 pub use self::waits::StepCall;
 use crate::time::parse_now;
 use crate::work::{WorkItem, encode};
-use crate::{Description, Instance, Random, Result, Step};
+use crate::{Description, Instance, Random, Result, Step, Trigger};
 
 /// A saga as one `async` function.
 ///
@@ -44,6 +44,7 @@ pub trait AsyncSaga {
 /// A step's name that is used again gets a suffix: `poll`, `poll#2`, `poll#3`.
 pub struct Flow {
     instance: Instance,
+    subject: Option<String>,
     random: Random,
     scheduler: RefCell<Scheduler>,
 }
@@ -52,6 +53,12 @@ impl Flow {
     /// The instance that is running.
     pub fn instance(&self) -> &Instance {
         &self.instance
+    }
+
+    /// Where the event that started it was published, without the tenant's prefix.
+    /// `None` for a start over HTTP.
+    pub fn subject(&self) -> Option<&str> {
+        self.subject.as_deref()
     }
 
     /// The time of the input that brought the saga to this line.
@@ -102,7 +109,14 @@ impl Flow {
     /// Takes the oldest event of this name, waiting if none has come yet. It is
     /// an error if the event's data has another shape.
     pub async fn event<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
-        waits::event(self, name).await
+        waits::event(self, |scheduler| scheduler.take_named(name)).await
+    }
+
+    /// Like [`event`](Self::event), for one that has the trigger's type and subject, and
+    /// names the instance at its correlation. One sent over HTTP needs only the type.
+    /// Add the trigger to the description too, or no stream's event comes by it.
+    pub async fn event_on<T: DeserializeOwned>(&self, trigger: &Trigger) -> Result<T> {
+        waits::event(self, |scheduler| scheduler.take_matching(trigger)).await
     }
 
     /// Like [`event`](Self::event), but gives `None` after `timeout`.

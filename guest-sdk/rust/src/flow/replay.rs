@@ -32,7 +32,7 @@ impl<S: AsyncSaga> Saga for Replay<S> {
             );
             journal.seed = cx.seed().to_owned();
         }
-        let mut turn = Turn::new(&event, cx.now_rfc3339());
+        let mut turn = Turn::new(&event, cx);
         cx.work = or_suspend(replay::<S>(cx, journal, Goal::Advance(&turn)));
         turn.did = cx.work.iter().map(summary).collect();
         journal.turns.push(turn);
@@ -90,6 +90,7 @@ fn replay<S: AsyncSaga>(
     };
     let flow = Flow {
         instance: cx.instance().clone(),
+        subject: start.subject.clone(),
         random: Random::from_seed(&journal.seed),
         scheduler: RefCell::new(scheduler),
     };

@@ -6,10 +6,19 @@ use std::task::{Context, Poll, Waker};
 use serde_json::value::RawValue;
 
 use super::journal::{Kind, Turn};
+use crate::route::Route;
 use crate::work::WorkItem;
-use crate::{Failure, Step};
+use crate::{Failure, Step, Trigger};
 
 pub(super) type Outcome = Result<Box<RawValue>, Failure>;
+
+/// An event from outside.
+pub(super) struct Message {
+    pub name: String,
+    route: Route,
+    arrival: u64,
+    pub payload: Box<RawValue>,
+}
 
 /// The step whose undo a replay is looking for.
 pub(super) struct Undoing {
@@ -26,7 +35,9 @@ pub(super) struct Scheduler {
     pub results: BTreeMap<String, Outcome>,
     /// Whether each timer that is set has fired.
     pub timers: BTreeMap<String, bool>,
-    pub events: BTreeMap<String, VecDeque<Box<RawValue>>>,
+    /// Those that nothing has taken yet: by name, oldest first.
+    events: BTreeMap<String, VecDeque<Message>>,
+    arrivals: u64,
     pub waiting: Vec<Waker>,
     pub undoing: Option<Undoing>,
     name_uses: BTreeMap<String, u32>,
@@ -39,11 +50,18 @@ impl Scheduler {
         let name = turn.name.clone();
         match turn.kind {
             Kind::Start => {}
-            Kind::Event => self
-                .events
-                .entry(name)
-                .or_default()
-                .push_back(turn.payload.clone()),
+            Kind::Event => {
+                self.arrivals += 1;
+                self.events
+                    .entry(name.clone())
+                    .or_default()
+                    .push_back(Message {
+                        name,
+                        route: turn.route(),
+                        arrival: self.arrivals,
+                        payload: turn.payload.clone(),
+                    });
+            }
             Kind::Timer => drop(self.timers.entry(name).and_modify(|fired| *fired = true)),
             Kind::Succeeded => drop(self.results.insert(name, Ok(turn.payload.clone()))),
             Kind::Failed => {
@@ -52,6 +70,27 @@ impl Scheduler {
                     .insert(name, Err(failure.expect("the journal is damaged")));
             }
         }
+    }
+
+    /// Removes the oldest event of that name.
+    pub fn take_named(&mut self, name: &str) -> Option<Message> {
+        self.events.get_mut(name)?.pop_front()
+    }
+
+    /// Removes the oldest event that the trigger matches.
+    pub fn take_matching(&mut self, trigger: &Trigger) -> Option<Message> {
+        let (queue, place) = self
+            .events
+            .iter_mut()
+            .filter(|(name, _)| trigger.wants(name))
+            .filter_map(|(_, queue)| {
+                let place = queue
+                    .iter()
+                    .position(|message| trigger.matches(&message.name, &message.route))?;
+                Some((queue, place))
+            })
+            .min_by_key(|(queue, place)| queue[*place].arrival)?;
+        queue.remove(place)
     }
 
     /// Gives `name`, or `name#2` and so on if it is taken.

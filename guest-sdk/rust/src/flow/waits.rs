@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 use super::Flow;
+use super::scheduler::{Message, Scheduler};
 use crate::time::Span;
 use crate::work::WorkItem;
 use crate::{Error, Failure, Result, Step};
@@ -141,13 +142,13 @@ pub(super) async fn sleep(flow: &Flow, duration: Duration) {
     .await;
 }
 
-pub(super) async fn event<T: DeserializeOwned>(flow: &Flow, name: &str) -> Result<T> {
-    let payload = poll_fn(|task| {
+pub(super) async fn event<T: DeserializeOwned>(
+    flow: &Flow,
+    take: impl Fn(&mut Scheduler) -> Option<Message>,
+) -> Result<T> {
+    let Message { name, payload, .. } = poll_fn(|task| {
         let mut scheduler = flow.scheduler.borrow_mut();
-        let oldest = scheduler
-            .events
-            .get_mut(name)
-            .and_then(|queue| queue.pop_front());
+        let oldest = take(&mut scheduler);
         scheduler.wait(oldest, task)
     })
     .await;
