@@ -16,6 +16,7 @@ import (
 const (
 	replacementPrefix = "@json"
 	orderedFunction   = "@ordered"
+	wholeFunction     = "@whole"
 )
 
 type binary = func(a, b ref.Val) ref.Val
@@ -26,6 +27,7 @@ var replacements = map[string]binary{
 	operators.Subtract:      arithmetic("-", traits.Subtractor.Subtract),
 	operators.Multiply:      arithmetic("*", traits.Multiplier.Multiply),
 	operators.Divide:        arithmetic("/", traits.Divider.Divide),
+	operators.Modulo:        remainder,
 	operators.Less:          ordering("<", func(order int) bool { return order < 0 }),
 	operators.LessEquals:    ordering("<=", func(order int) bool { return order <= 0 }),
 	operators.Greater:       ordering(">", func(order int) bool { return order > 0 }),
@@ -37,7 +39,10 @@ var replacements = map[string]binary{
 
 func functions() []cel.EnvOption {
 	dyn := cel.DynType
-	options := []cel.EnvOption{cel.Function(orderedFunction, cel.Overload(orderedFunction, []*cel.Type{dyn}, dyn, cel.UnaryBinding(ordered)))}
+	options := []cel.EnvOption{
+		cel.Function(orderedFunction, cel.Overload(orderedFunction, []*cel.Type{dyn}, dyn, cel.UnaryBinding(ordered))),
+		cel.Function(wholeFunction, cel.Overload(wholeFunction, []*cel.Type{dyn}, dyn, cel.UnaryBinding(whole))),
+	}
 	for operator, binding := range replacements {
 		name := replacementPrefix + operator
 		options = append(options, cel.Function(name, cel.Overload(name, []*cel.Type{dyn, dyn}, dyn, cel.BinaryBinding(binding))))

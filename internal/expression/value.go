@@ -78,6 +78,12 @@ func readNumber(text string) ref.Val {
 	}
 	// A number past the range of a double becomes infinite, which still compares rightly.
 	double, err := strconv.ParseFloat(text, 64)
+	if digits, zeros, ok := strings.Cut(text, "."); ok && strings.Trim(zeros, "0") == "" {
+		// A whole number that a double would round keeps its digits, as far as 64 bits go.
+		if n := readNumber(digits); n.Type() != wideIntType && !equal(n, types.Double(double)) {
+			return n
+		}
+	}
 	if err != nil || strings.ContainsAny(text, ".eE") {
 		return types.Double(double)
 	}
