@@ -32,25 +32,24 @@ func Zone(name string) (*time.Location, error) {
 // Parse reads five cron fields, six with seconds first, @daily and its like, or
 // "@every 90s". The ticks depend on nothing but the text and the zone.
 func Parse(text string, zone *time.Location) (Ticks, error) {
-	text = strings.TrimSpace(text)
-	if interval, ok := strings.CutPrefix(text, "@every "); ok {
-		return parseInterval(strings.TrimSpace(interval))
+	words := strings.Fields(strings.ToLower(text))
+	if len(words) > 0 && words[0] == "@every" {
+		return parseInterval(strings.Join(strings.Fields(text)[1:], " "))
 	}
 	if strings.Contains(text, "TZ=") {
 		return nil, errors.New(`the time zone does not go in the expression; give it as "timezone"`)
 	}
-	parsed, err := parser.Parse(text)
+	parsed, err := parser.Parse(respell(words))
 	if err != nil {
 		return nil, fmt.Errorf(`%.80q is not a cron expression (%w); write one such as "30 6 * * MON-FRI"`, text, err)
 	}
 	spec := parsed.(*cron.SpecSchedule)
-	spec.Location = zone
-	ticks := Ticks(spec.Next)
-	if spec.Hour&everyHour != everyHour {
-		spec.Location = time.UTC
-		ticks = byWallClock(spec, zone)
+	spec.Location = time.UTC // The library loses its way where clocks change, so it only ever sees a wall clock.
+	ticks := byWallClock(spec, zone)
+	if spec.Hour&everyHour == everyHour {
+		ticks = byRealTime(spec, zone)
 	}
-	if ticks(time.Now()).IsZero() {
+	if spec.Second == 0 || ticks(time.Now()).IsZero() { // With no second, the search would try each of five years'.
 		return nil, fmt.Errorf("%.80q names no time in the next five years; check its day and month", text)
 	}
 	return ticks, nil
@@ -69,8 +68,36 @@ func parseInterval(text string) (Ticks, error) {
 	return func(after time.Time) time.Time { return time.Unix((after.Unix()/seconds+1)*seconds, 0) }, nil
 }
 
-// byWallClock makes a time of day come once on the days that clocks change. The
-// library would skip one that does not exist, and repeat one that comes twice.
+// byRealTime ticks whenever the zone's clocks show a time that the spec names.
+func byRealTime(spec *cron.SpecSchedule, zone *time.Location) Ticks {
+	return func(after time.Time) time.Time {
+		from := after.Truncate(time.Second).Add(time.Second).In(zone)
+		for {
+			shown := wallClock(from)
+			wall := spec.Next(shown.Add(-time.Second))
+			if wall.IsZero() {
+				return wall
+			}
+			tick, change := from.Add(wall.Sub(shown)), offsetEnd(from)
+			if change.IsZero() || tick.Before(change) {
+				return tick
+			}
+			from = change
+		}
+	}
+}
+
+// offsetEnd gives a later time before which t's offset does not change; zero if it never does.
+func offsetEnd(t time.Time) time.Time {
+	_, end := t.ZoneBounds()
+	if !end.IsZero() && !end.After(t) { // ZoneBounds takes a leap year to end a day early.
+		return end.Add(24 * time.Hour)
+	}
+	return end
+}
+
+// byWallClock makes a time of day come once on the days that clocks change, be
+// it skipped or shown twice.
 func byWallClock(spec *cron.SpecSchedule, zone *time.Location) Ticks {
 	return func(after time.Time) time.Time {
 		for wall := spec.Next(wallClock(after.In(zone))); !wall.IsZero(); wall = spec.Next(wall) {
