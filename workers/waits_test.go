@@ -142,9 +142,10 @@ func TestEachVersionsWaitsTakeTheirOwnEvents(t *testing.T) {
 	s.deploy(service.Deploy{Name: "order", Force: true, Source: []byte(strings.Replace(old, "Finance", "Sales", 1))})
 	s.publishAll(approvalBy("Sales", "s1"), approvalBy("Legal", "l1"))
 	s.awaitRead(2)
-	if in := must(s.submit(order("o"), saga.Input{Kind: saga.InputMigrate})); in.Status != saga.Executing {
+	if in := must(s.sagas.service.Get(t.Context(), order("o"), 0)); in.Status != saga.Executing {
 		t.Fatalf("the old version took the new one's event, and is %s", in.Status)
 	}
+	must(s.submit(order("o"), saga.Input{Kind: saga.InputMigrate}))
 	s.publishAll(approvalBy("Finance", "f1"), approvalBy("Sales", "s2"))
 	s.wantMarks(order("o"), "s2 l1")
 }
