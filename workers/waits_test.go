@@ -102,7 +102,9 @@ func TestAHeldEventKeepsItsSubjectAcrossARestartAndInItsHistory(t *testing.T) {
 	s.awaitRead(2)
 	s.stop()
 	s = site.serve()
-	must(s.submit(order("o"), saga.Input{Kind: saga.InputResume}))
+	if in := must(s.submit(order("o"), saga.Input{Kind: saga.InputResume})); in.Status != saga.Executing {
+		t.Fatalf("two approvals from Finance left it %s", in.Status)
+	}
 	must(s.submit(order("o"), saga.Input{Kind: saga.InputEvent, Name: "Approved", Payload: []byte(`{"mark":"by-hand"}`)}))
 	s.wantMarks(order("o"), "f1 by-hand")
 
