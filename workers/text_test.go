@@ -211,11 +211,11 @@ func TestOneOddCharacterCostsOnlyItselfInAnAnswer(t *testing.T) {
 	t.Parallel()
 	s := textServer(t, "")
 	t.Run("service", func(t *testing.T) {
-		for _, v := range oddValues {
-			id := idThatAnswers("application/json", v.json)
+		eachOddBody(t, valueAlone, func(t *testing.T, _, contentType, body, note string) {
+			id := idThatAnswers(contentType, body)
 			s.askText(t, 201, "POST /v1/sagas/called/"+id, "")
-			s.wantNote(t, "called", id, v.note)
-		}
+			s.wantNote(t, "called", id, note)
+		})
 	})
 	t.Run("worker", func(t *testing.T) {
 		result := func(_, value string) string { return `{"result_type":"Succeeded","payload":` + value + `}` }
