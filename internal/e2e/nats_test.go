@@ -13,6 +13,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/wasaga-runtime/wasaga/runtime/saga"
 )
 
 const (
@@ -28,6 +30,17 @@ func currentNATS(t *testing.T) string {
 		t.Fatalf("%v: %s", err, out)
 	}
 	return binary
+}
+
+// releasedNATS builds a release of the server from the module proxy.
+func releasedNATS(t *testing.T, version string) string {
+	dir := t.TempDir()
+	install := exec.Command("go", "install", "github.com/nats-io/nats-server/v2@"+version)
+	install.Env = append(os.Environ(), "GOBIN="+dir)
+	if out, err := install.CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	return filepath.Join(dir, "nats-server")
 }
 
 // natsSettings are parts of a server's configuration file.
@@ -83,6 +96,32 @@ func TestNATSWithLimitsWorks(t *testing.T) {
 				s.expectOrder(loadID(n), shipFails(n))
 			}
 			s.expectNoDeadLetters()
+		})
+	}
+}
+
+// These releases lose the acknowledgements of a consumer with "%" in its name, unless that is doubled.
+func TestNATSOfTheOldestReleasesWorks(t *testing.T) {
+	for version, more := range map[string]string{"v2.10.7": "", "v2.11.0": oneNode} {
+		t.Run(version, func(t *testing.T) {
+			t.Parallel()
+			const orders = 20
+			url := startNATS(t, releasedNATS(t, version), natsSettings{})
+			s := newShop(t, fmt.Sprintf("nats: {url: %q}\n%s", url, more))
+			check(t, s.start().deploy("take.nap", []byte("workflows: {take.nap: {trigger: OrderPlaced, steps: [{sleep: 10ms}]}}")))
+			js := connect(t, url)
+			for n := range int64(orders) {
+				check(t, emit(t.Context(), js, "Order."+loadID(n), "OrderPlaced", orderInput(n)))
+			}
+			for n := range int64(orders) {
+				s.expectOrder(loadID(n), shipFails(n))
+				s.expect("take.nap", "Order."+loadID(n)+" OrderPlaced", saga.Completed)
+			}
+			eventually(t, "every command and event is acknowledged", func() bool {
+				commands := must(js.Stream(t.Context(), "WORKFLOW_COMMANDS")).CachedInfo().State.Msgs
+				events := must(js.Consumer(t.Context(), "AGGREGATE_EVENTS", "wasaga~trigger~~take%2Enap")).CachedInfo().NumAckPending
+				return commands == 0 && events == 0
+			})
 		})
 	}
 }

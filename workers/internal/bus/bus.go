@@ -50,10 +50,11 @@ type Bus struct {
 	JS   jetstream.JetStream
 	Log  *slog.Logger
 
-	streams   *StreamOptions
-	ensuring  sync.Mutex
-	subjects  atomic.Pointer[map[string][]string] // By stream, as Ensure last saw them.
-	publisher *publisher
+	streams        *StreamOptions
+	ensuring       sync.Mutex
+	subjects       atomic.Pointer[map[string][]string] // By stream, as Ensure last saw them.
+	publisher      *publisher
+	doublesPercent atomic.Bool // See Answer.
 
 	serverMu    sync.Mutex
 	serverID    string // A server takes a new one at each start.

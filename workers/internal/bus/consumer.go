@@ -198,7 +198,7 @@ func (c *Consumer) tick(now time.Time) (silent bool) {
 	c.linger(nil)
 	for m := range c.held {
 		if m.aged && !m.stale && connected {
-			c.send(m.reply, "", []byte("+WPI"))
+			c.bus.Answer(m.reply, []byte("+WPI"))
 		}
 		m.aged = true
 	}

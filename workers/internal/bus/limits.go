@@ -34,18 +34,39 @@ func Unsuitable(err error) bool {
 	return ok
 }
 
+// olderThan reports whether the server is known to be older than 2.minor.
+func (b *Bus) olderThan(minor int) bool {
+	var has [2]int
+	_, err := fmt.Sscanf(b.Conn.ConnectedServerVersion(), "%d.%d", &has[0], &has[1])
+	return err == nil && has[0] == 2 && has[1] < minor
+}
+
 // RequireVersion fails if the server is known to be older than 2.minor.
 func (b *Bus) RequireVersion(minor int, who string) error {
-	version := b.Conn.ConnectedServerVersion()
-	var has [2]int
-	if _, err := fmt.Sscanf(version, "%d.%d", &has[0], &has[1]); err == nil && has[0] == 2 && has[1] < minor {
-		return unsuitable{fmt.Errorf("the NATS server is version %s, and %s needs 2.%d or later; upgrade the server at nats.url", version, who, minor)}
+	if b.olderThan(minor) {
+		return unsuitable{fmt.Errorf("the NATS server is version %s, and %s needs 2.%d or later; upgrade the server at nats.url", b.Conn.ConnectedServerVersion(), who, minor)}
 	}
 	return nil
 }
 
 // checkVersion refuses the servers that would ignore a consumer's filters, and hand it every message.
-func (b *Bus) checkVersion() error { return b.RequireVersion(10, "Wasaga") }
+func (b *Bus) checkVersion() error {
+	if b.Connected() {
+		b.doublesPercent.Store(b.olderThan(15))
+	}
+	return b.RequireVersion(10, "Wasaga")
+}
+
+// Answer acknowledges a delivery, or with data says something else of it. A lost answer costs a redelivery.
+//
+// Before 2.15 a server may listen for it with each "%" of the consumer's name
+// doubled. Some patch releases do not, so such a server gets both spellings.
+func (b *Bus) Answer(reply string, data []byte) {
+	_ = b.Conn.Publish(reply, data)
+	if b.doublesPercent.Load() && strings.Contains(reply, "%") {
+		_ = b.Conn.Publish(strings.ReplaceAll(reply, "%", "%%"), data)
+	}
+}
 
 // ExplainStream names the setting behind a refusal to make or change a stream.
 // Pass the stream's configuration if the manifest can bound its size, else nil.

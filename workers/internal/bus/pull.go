@@ -20,12 +20,8 @@ func (c *Consumer) pull() {
 	}
 	c.asked += free
 	bytes := max(pullBytesMax, 2*c.bus.Conn.MaxPayload())
-	c.send(c.next, c.inbox.Subject, fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, free, bytes, pullWait))
-}
-
-// send drops errors: silence or a redelivery makes up for whatever is lost.
-func (c *Consumer) send(subject, reply string, data []byte) {
-	_ = c.bus.Conn.PublishMsg(&nats.Msg{Subject: subject, Reply: reply, Data: data})
+	request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, free, bytes, pullWait)
+	_ = c.bus.Conn.PublishRequest(c.next, c.inbox.Subject, request) // The silence shows a lost one.
 }
 
 func (c *Consumer) receive(msg *nats.Msg) {
@@ -84,7 +80,7 @@ func (c *Consumer) settle(m *Message, answer []byte) {
 	case answer == nil && c.options.LingerAck && c.limits.MaxAckPending > c.options.InFlightMax:
 		c.linger(m)
 	default:
-		c.send(m.reply, "", answer)
+		c.bus.Answer(m.reply, answer)
 	}
 	c.unpark(m)
 	delete(c.held, m)
@@ -95,7 +91,7 @@ func (c *Consumer) settle(m *Message, answer []byte) {
 // linger acknowledges the message that was held back, and holds back next, which may be nil.
 func (c *Consumer) linger(next *Message) {
 	if c.lingering != nil {
-		c.send(c.lingering.reply, "", nil)
+		c.bus.Answer(c.lingering.reply, nil)
 	}
 	c.lingering = next
 }

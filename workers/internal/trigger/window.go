@@ -157,7 +157,7 @@ func (w *window) add(ctx context.Context, m *message, delivery jetstream.Msg, at
 	before := w.last
 	w.readSequence, w.readUntil = m.sequence, m.stored
 	if w.last = at; len(tasks) == 0 {
-		_ = delivery.Ack() // The checkpoint, not the acknowledgement, says what is read again.
+		w.feed.Bus.Answer(delivery.Reply(), nil) // The checkpoint, not the acknowledgement, says what is read again.
 		return
 	}
 	h := &held{message: m, delivery: delivery, before: before, taken: time.Now(), open: len(tasks)}
@@ -196,7 +196,7 @@ func (w *window) done(h *held) {
 	w.held.Remove(h.element)
 	w.bytes -= len(h.data)
 	fault.Point("before ack event")
-	_ = h.delivery.Ack()
+	w.feed.Bus.Answer(h.delivery.Reply(), nil)
 	select {
 	case w.freed <- struct{}{}:
 	default:
