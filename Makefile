@@ -29,7 +29,7 @@ test-sdks:
 	cd examples/node-worker && npm ci --silent && npm run check
 	.ci/tagged sdks,wasmtime
 
-# Installs and starts a throwaway PostgreSQL (Debian).
+# Installs PostgreSQL and PgBouncer (Debian), and runs throwaway ones.
 test-postgres:
 	trap '.ci/postgres stop' EXIT; url=$$(.ci/postgres start) && WASAGA_TEST_POSTGRES=$$url .ci/tagged postgres
 
