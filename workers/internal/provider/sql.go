@@ -1,21 +1,14 @@
 package provider
 
 import (
-	"cmp"
 	"context"
-	"database/sql"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/wasaga-runtime/wasaga/abi"
-	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -46,7 +39,7 @@ type Statement struct {
 
 type sqlProvider struct {
 	SQL
-	db   *database
+	db   database
 	args [][]template // By statement.
 }
 
@@ -69,6 +62,8 @@ func (c SQL) build(b *builder) (result built, err error) {
 			err = errors.New("its query is empty; write one")
 		case templateInQuery.MatchString(s.Query):
 			err = errors.New(`its query has a {{path}}; write $1 there, and put the path in "args"`)
+		case endsTransaction.MatchString(s.Query) && !c.framesTransaction(i):
+			err = errors.New("it would end the transaction that guards the step; remove it, or make two steps")
 		case s.Output != "" && (s.Output != "row" && s.Output != "rows" || outputs > 1):
 			err = errors.New(`its output must be "row" or "rows", on one statement only`)
 		}
@@ -77,88 +72,101 @@ func (c SQL) build(b *builder) (result built, err error) {
 		}
 		p.args = append(p.args, args)
 	}
-	if p.db, err = share(b, [2]string{c.Postgres, c.SQLite}, func() (*database, func(), error) {
-		db, err := openDatabase(c, b.dir)
+	if p.db, err = share(b, [2]string{c.Postgres, c.SQLite}, func() (database, func(), error) {
+		db, err := c.open(b.dir)
 		return db, func() { _ = db.Close() }, err // Nothing uses it any more.
 	}); err != nil {
 		return result, err
 	}
-	result.secrets.add(p.db.password)
-	result.handler, result.upstream = p.handle, p.db.name
+	name, password := p.db.identity()
+	result.secrets.add(password)
+	result.handler, result.upstream = p.handle, name
 	return result, nil
+}
+
+func (c SQL) open(dir string) (database, error) {
+	if c.SQLite != "" {
+		return openSQLite(dir, c.SQLite)
+	}
+	return openPostgres(c.Postgres)
 }
 
 // templateInQuery lets array literals such as '{{1,2}}' pass.
 var templateInQuery = regexp.MustCompile(`\{\{\s*(payload|tenant|effect|command_id|saga|step|compensates|aggregate_)`)
 
-// refusal is the database's word that the statements must not apply.
-type refusal string
+var (
+	beginsTransaction  = regexp.MustCompile(`(?i)^\s*(BEGIN|START)(\s+(WORK|TRANSACTION))?[\s;]*$`)
+	commitsTransaction = regexp.MustCompile(`(?i)^\s*(COMMIT|END)(\s+(WORK|TRANSACTION))?[\s;]*$`)
+	endsTransaction    = regexp.MustCompile(`(?i)^\s*(COMMIT|END|ROLLBACK|ABORT)(\s+(WORK|TRANSACTION))?(\s+AND\s[\w\s]+)?\s*(;|$)`)
+)
 
-func (r refusal) Error() string { return string(r) }
+// framesTransaction is true of a first BEGIN and a last COMMIT, which are left out: the barrier's row is yet to be written.
+func (c SQL) framesTransaction(statement int) bool {
+	query := c.Statements[statement].Query
+	if statement == 0 && beginsTransaction.MatchString(query) {
+		return true
+	}
+	return statement == len(c.Statements)-1 && commitsTransaction.MatchString(query)
+}
+
+// argument is the value of one parameter.
+type argument struct {
+	value jsontext.Value
+	// composed is text that the manifest spells out, and not the value of one whole path.
+	composed bool
+	// oldColumns are those that hold this value in an old output of the action being undone.
+	oldColumns []string
+}
 
 func (p *sqlProvider) handle(ctx context.Context, a *executor.Attempt) (output []byte, err error) {
-	args, err := p.bind(a.Command)
-	if err != nil {
-		return nil, executor.Invalid(err)
+	run := func(tx transaction, old oldOutput) ([]byte, error) {
+		args, err := p.bind(a.Command) // Only now: an outcome that the barrier has needs none.
+		if err != nil {
+			return nil, executor.Invalid(err)
+		}
+		return p.run(ctx, tx, args, old)
 	}
-	run := func(tx *sql.Tx) ([]byte, error) { return p.run(ctx, tx, args) }
 	if p.ReadOnly {
-		output, err = p.db.transact(ctx, true, run)
+		output, err = transact(ctx, p.db, true, func(tx transaction) ([]byte, error) { return run(tx, nil) })
 	} else {
-		output, err = p.db.once(ctx, a.Command, p.UndoesElsewhere, run)
+		output, err = p.once(ctx, a.Command, run)
 	}
+	// It is firm: the barrier had no earlier attempt's row, or the effect can change nothing.
 	if _, refused := errors.AsType[refusal](err); refused {
 		return nil, &executor.Failure{Err: err, Refused: true}
 	}
 	return output, err
 }
 
-func (p *sqlProvider) bind(c *wire.Command) ([][]any, error) {
-	bound := make([][]any, len(p.args))
+func (p *sqlProvider) bind(c *wire.Command) ([][]argument, error) {
+	bound := make([][]argument, len(p.args))
 	for i, templates := range p.args {
 		for _, t := range templates {
 			value, err := t.value(c)
 			if err != nil {
 				return nil, err
 			}
-			bound[i] = append(bound[i], p.parameter(value))
+			wholePath := len(t) == 1 && t[0].path != ""
+			bound[i] = append(bound[i], argument{value: value, composed: !wholePath})
 		}
 	}
 	return bound, nil
 }
 
-// parameter loses no digit. PostgreSQL reads text as whatever type the statement
-// needs; SQLite gets a number wherever one holds the value.
-func (p *sqlProvider) parameter(value jsontext.Value) any {
-	text := asText(value)
-	switch kind := value.Kind(); {
-	case kind == 'n':
-		return nil
-	case p.SQLite == "":
-	case kind == 't' || kind == 'f':
-		return kind == 't'
-	case kind == '0':
-		if whole, err := strconv.ParseInt(text, 10, 64); err == nil {
-			return whole
-		}
-		const floatDigits = 15 // Any decimal this short survives a float64.
-		mantissa, _, _ := strings.Cut(strings.ToLower(text), "e")
-		digits := strings.Trim(strings.Replace(mantissa, ".", "", 1), "-0")
-		if float, err := strconv.ParseFloat(text, 64); err == nil && (len(digits) <= floatDigits || strconv.FormatFloat(float, 'f', -1, 64) == text) {
-			return float
-		}
-	}
-	return text
-}
-
-func (p *sqlProvider) run(ctx context.Context, tx *sql.Tx, args [][]any) (output []byte, err error) {
+func (p *sqlProvider) run(ctx context.Context, tx transaction, args [][]argument, old oldOutput) (output []byte, err error) {
 	var total int64
 	for i, s := range p.Statements {
-		var count int64
+		if p.framesTransaction(i) {
+			continue
+		}
+		old.mark(args[i])
+		var rows *outputRows
 		if s.Output != "" {
-			output, count, err = queryJSON(ctx, tx, s, args[i])
-		} else {
-			count, err = p.db.count(ctx, tx, s.Query, args[i])
+			rows = &outputRows{all: s.Output == "rows"}
+		}
+		count, err := tx.execute(ctx, s.Query, args[i], rows)
+		if err == nil && rows != nil {
+			output, err = rows.finish()
 		}
 		if err != nil {
 			return nil, fmt.Errorf("statement %d: %w", i+1, err)
@@ -171,65 +179,4 @@ func (p *sqlProvider) run(ctx context.Context, tx *sql.Tx, args [][]any) (output
 		output = fmt.Appendf(nil, `{"rows_affected":%d}`, total)
 	}
 	return output, nil
-}
-
-// queryJSON gives the first row as an object, or all of them as an array.
-func queryJSON(ctx context.Context, tx *sql.Tx, s Statement, args []any) (output []byte, count int64, err error) {
-	rows, err := tx.QueryContext(ctx, s.Query, args...)
-	if err != nil {
-		return nil, 0, err
-	}
-	defer rows.Close()
-	columns, err := rows.ColumnTypes()
-	if err != nil {
-		return nil, 0, err
-	}
-	values := make([]any, len(columns))
-	for i := range values {
-		values[i] = new(any)
-	}
-	for ; rows.Next(); count++ {
-		if s.Output == "row" && count > 0 {
-			continue
-		}
-		if err := rows.Scan(values...); err != nil {
-			return nil, 0, err
-		}
-		if count > 0 {
-			output = append(output, ',')
-		}
-		output = append(output, '{')
-		for i, column := range columns {
-			if i > 0 {
-				output = append(output, ',')
-			}
-			output = append(rawjson.AppendString(output, column.Name()), ':')
-			output = appendCell(output, *values[i].(*any), column.DatabaseTypeName())
-		}
-		if output = append(output, '}'); len(output) > abi.PayloadBytesMax-len("[]") {
-			return nil, 0, refusal(fmt.Sprintf("its rows take more than %d bytes; select less", abi.PayloadBytesMax))
-		}
-	}
-	if s.Output == "rows" {
-		output = append(append([]byte("["), output...), ']')
-	}
-	return rawjson.OrNull(output), count, cmp.Or(rows.Err(), rows.Close())
-}
-
-// appendCell writes exact numbers and JSON as they are, bytes in base64 and times in RFC 3339.
-func appendCell(dst []byte, value any, columnType string) []byte {
-	switch columnType {
-	case "NUMERIC", "JSON", "JSONB":
-		if text := fmt.Appendf(nil, "%s", value); json.Valid(text) {
-			return append(dst, text...)
-		}
-	}
-	if at, ok := value.(time.Time); ok {
-		value = at.UTC()
-	}
-	encoded, err := json.Marshal(value)
-	if err != nil { // Infinity, say.
-		return rawjson.AppendString(dst, fmt.Sprint(value))
-	}
-	return append(dst, encoded...)
 }

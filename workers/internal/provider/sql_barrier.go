@@ -2,9 +2,9 @@ package provider
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -12,8 +12,7 @@ import (
 
 // The barrier has a row for each action, whose undo column is empty, and one for
 // each step that undoes it, under the action's command id.
-const (
-	createBarrier = `CREATE TABLE IF NOT EXISTS wasaga_barrier (
+const createBarrier = `CREATE TABLE IF NOT EXISTS wasaga_barrier (
 	tenant     TEXT NOT NULL,
 	command_id TEXT NOT NULL,
 	undo       TEXT NOT NULL,
@@ -22,103 +21,82 @@ const (
 	output     TEXT NOT NULL,
 	created_at TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP,
 	PRIMARY KEY (tenant, command_id, undo))`
-	// The idle update locks an existing row, so that deliveries take turns.
-	lockRow = `INSERT INTO wasaga_barrier (tenant, command_id, undo, state, round, output) VALUES ($1, $2, $3, 'new', 0, '')
-	ON CONFLICT (tenant, command_id, undo) DO UPDATE SET state = wasaga_barrier.state RETURNING state, round, output`
-	writeRow = `UPDATE wasaga_barrier SET state = $4, round = $5, output = $6 WHERE tenant = $1 AND command_id = $2 AND undo = $3`
-)
 
-// The states of a row. A row is "new" only inside the transaction that adds it.
+// The states of a row.
 const (
-	rowApplied = "applied"
+	rowNew     = "new"     // Only inside the transaction that adds it.
 	rowRefused = "refused" // Until a later round. Its output is the reason.
-	rowUndone  = "undone"  // Applied, and an undo has run since.
 	rowBlocked = "blocked" // Its undo came first.
+	rowApplied = "applied"
+	rowUndone  = "undone" // Applied, and an undo has run since.
 )
 
 // nothingToUndo is the output of an undo whose action never applied.
 const nothingToUndo = `{"rows_affected":0,"skipped":true}`
 
+type barrierKey struct{ tenant, commandID, undo string }
+
 type barrierRow struct {
-	tenant, commandID, undo string
-	state, output           string
-	round                   int
+	state, output string
+	round         int
 }
 
-func (r *barrierRow) lock(ctx context.Context, tx *sql.Tx) error {
-	return barrierError(tx.QueryRowContext(ctx, lockRow, r.tenant, r.commandID, r.undo).Scan(&r.state, &r.round, &r.output))
+func (r barrierRow) hasApplied() bool { return r.state == rowApplied || r.state == rowUndone }
+
+// barrier is the table wasaga_barrier, as one transaction sees it.
+type barrier interface {
+	// lock adds the row if it is missing, and makes other deliveries wait for this one.
+	lock(ctx context.Context, key barrierKey) (barrierRow, error)
+	write(ctx context.Context, key barrierKey, row barrierRow) error
+	// blockElsewhere keeps an action, whose row is given, from applying behind the database's
+	// other barriers. If it turns out to have applied there, it gives that row instead.
+	blockElsewhere(ctx context.Context, action barrierKey, row barrierRow) (barrierRow, error)
 }
 
-func (r *barrierRow) write(ctx context.Context, tx *sql.Tx, state string, round int, output string) error {
-	_, err := tx.ExecContext(ctx, writeRow, r.tenant, r.commandID, r.undo, state, round, output)
-	return barrierError(err)
-}
-
-// barrierError hides the cause's type, so that it is never taken for a refusal.
+// barrierError is never a refusal, whatever its code: an earlier attempt may have applied.
 func barrierError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return errors.New("the table wasaga_barrier: " + err.Error())
+	return executor.NotLanded(fmt.Errorf("the table wasaga_barrier: %w", err))
 }
 
-// ensureBarrier looks before it creates, so that a user who may not create tables will do.
-func (db *database) ensureBarrier(ctx context.Context) error {
-	if db.hasBarrier.Load() {
-		return nil
-	}
-	execute := func(query string) error {
-		_, err := db.transact(ctx, false, func(tx *sql.Tx) ([]byte, error) {
-			_, err := tx.ExecContext(ctx, query)
-			return nil, barrierError(err)
-		})
-		return err
-	}
-	const look = "SELECT 1 FROM wasaga_barrier LIMIT 0"
-	if execute(look) != nil {
-		// Another worker may win the race to create it.
-		if err := execute(createBarrier); err != nil && execute(look) != nil {
-			return executor.NotLanded(err)
-		}
-	}
-	db.hasBarrier.Store(true)
-	return nil
+// entry is a locked row whose statements should run.
+type entry struct {
+	key barrierKey
+	old oldOutput // Of the action, if this is its undo.
 }
 
 // once runs the statements unless the barrier already has the command's outcome.
-func (db *database) once(ctx context.Context, c *wire.Command, undoesElsewhere bool, run func(*sql.Tx) ([]byte, error)) ([]byte, error) {
-	if err := db.ensureBarrier(ctx); err != nil {
-		return nil, err
-	}
-	pass := func(settle func(*sql.Tx, *barrierRow) ([]byte, error)) ([]byte, error) {
-		return db.transact(ctx, false, func(tx *sql.Tx) ([]byte, error) {
-			row, outcome, err := enter(ctx, tx, c, undoesElsewhere)
-			if row == nil {
+func (p *sqlProvider) once(ctx context.Context, c *wire.Command, run func(transaction, oldOutput) ([]byte, error)) ([]byte, error) {
+	pass := func(settle func(transaction, *entry) ([]byte, error)) ([]byte, error) {
+		return transact(ctx, p.db, false, func(tx transaction) ([]byte, error) {
+			e, outcome, err := p.enter(ctx, tx, c)
+			if e == nil {
 				return outcome, err
 			}
-			return settle(tx, row)
+			return settle(tx, e)
 		})
 	}
-	output, err := pass(func(tx *sql.Tx, row *barrierRow) ([]byte, error) {
-		output, err := run(tx)
+	output, err := pass(func(tx transaction, e *entry) ([]byte, error) {
+		output, err := run(tx, e.old)
 		if err != nil {
 			return nil, err
 		}
-		return output, row.write(ctx, tx, rowApplied, c.Metadata.Round, string(output))
+		return output, barrierError(tx.write(ctx, e.key, barrierRow{rowApplied, string(output) + outputMark, c.Metadata.Round}))
 	})
 	reason, refused := errors.AsType[refusal](err)
-	if !refused {
-		db.hasBarrier.CompareAndSwap(true, err == nil) // After trouble, look again.
+	if !refused || c.Metadata.Compensates != "" { // An undo is wanted whenever it can apply.
 		return output, err
-	}
-	if c.Metadata.Compensates != "" { // An undo is wanted whenever it can apply.
-		return nil, err
 	}
 	// The rollback took the row with it. Without one, a second delivery might
 	// apply after the saga has been told that nothing happened.
-	output, err = pass(func(tx *sql.Tx, row *barrierRow) ([]byte, error) {
-		return nil, row.write(ctx, tx, rowRefused, c.Metadata.Round, string(reason))
+	output, err = pass(func(tx transaction, e *entry) ([]byte, error) {
+		return nil, barrierError(tx.write(ctx, e.key, barrierRow{rowRefused, string(reason), c.Metadata.Round}))
 	})
+	if failure, failed := errors.AsType[*executor.Failure](err); failed {
+		failure.NotLanded = true // This commit had none of the statements.
+	}
 	if output == nil && err == nil {
 		return nil, reason
 	}
@@ -127,39 +105,51 @@ func (db *database) once(ctx context.Context, c *wire.Command, undoesElsewhere b
 
 // enter locks the command's row and returns it if the statements should run.
 // Otherwise it returns the outcome.
-func enter(ctx context.Context, tx *sql.Tx, c *wire.Command, undoesElsewhere bool) (*barrierRow, []byte, error) {
-	row := &barrierRow{tenant: c.TenantID, commandID: c.CommandID}
+func (p *sqlProvider) enter(ctx context.Context, b barrier, c *wire.Command) (*entry, []byte, error) {
+	e := &entry{key: barrierKey{tenant: c.TenantID, commandID: c.CommandID}}
 	if undone := c.Metadata.Compensates; undone != "" {
-		if !undoesElsewhere {
-			if applied, err := closeAction(ctx, tx, &barrierRow{tenant: c.TenantID, commandID: undone}); !applied {
-				return nil, []byte(nothingToUndo), err
+		e.key.commandID = undone
+		if !p.UndoesElsewhere {
+			action, err := p.closeAction(ctx, b, e.key)
+			if err != nil {
+				return nil, nil, err
 			}
+			if !action.hasApplied() {
+				return nil, []byte(nothingToUndo), nil
+			}
+			e.old = parseOldOutput(action.output)
 		}
 		// Not by the undo's own id: a late success has it sent again under a new one.
-		row.commandID, row.undo = undone, fmt.Sprintf("%s %s", wire.Token(c.EffectName), c.Metadata.Step)
+		e.key.undo = fmt.Sprintf("%s %s", wire.Token(c.EffectName), c.Metadata.Step)
 	}
-	switch err := row.lock(ctx, tx); {
+	switch row, err := b.lock(ctx, e.key); {
 	case err != nil:
-		return nil, nil, err
+		return nil, nil, barrierError(err)
 	case row.state == rowApplied:
-		return nil, []byte(row.output), nil
+		return nil, []byte(strings.TrimSuffix(row.output, outputMark)), nil
 	case row.state == rowRefused && row.round >= c.Metadata.Round:
 		return nil, nil, refusal(row.output)
 	case row.state == rowUndone || row.state == rowBlocked:
 		return nil, nil, refusal("the command arrived after its undo")
 	}
-	return row, nil, nil
+	return e, nil, nil
 }
 
-// closeAction keeps an action from applying from now on, and reports whether it had.
-func closeAction(ctx context.Context, tx *sql.Tx, action *barrierRow) (applied bool, err error) {
-	if err := action.lock(ctx, tx); err != nil {
-		return false, err
+// closeAction keeps an action from applying from now on, and gives its row.
+func (p *sqlProvider) closeAction(ctx context.Context, b barrier, action barrierKey) (barrierRow, error) {
+	row, err := b.lock(ctx, action)
+	if err != nil {
+		return row, barrierError(err)
 	}
-	state := rowBlocked
-	if action.state == rowApplied || action.state == rowUndone {
-		state = rowUndone
+	if !row.hasApplied() {
+		if row, err = b.blockElsewhere(ctx, action, row); err != nil {
+			return row, err
+		}
 	}
-	err = action.write(ctx, tx, state, action.round, action.output)
-	return state == rowUndone && err == nil, err
+	if row.hasApplied() {
+		row.state = rowUndone
+	} else {
+		row.state = rowBlocked
+	}
+	return row, barrierError(b.write(ctx, action, row))
 }

@@ -2,134 +2,80 @@ package provider
 
 import (
 	"context"
-	"database/sql"
 	"errors"
-	"fmt"
-	"net"
-	"net/url"
-	"path/filepath"
-	"strconv"
-	"strings"
-	"sync/atomic"
-	"time"
-
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/stdlib"
-	"modernc.org/sqlite"
-	sqlite3 "modernc.org/sqlite/lib"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 )
 
+// database is a pool that connects on first use.
+type database interface {
+	identity() (name, password string)
+	// begin makes sure of the barrier's table, unless the transaction is read-only.
+	begin(ctx context.Context, readOnly bool) (transaction, error)
+	// judge reads the error of a statement or of a commit.
+	judge(err error) sqlVerdict
+	Close() error
+}
+
+// transaction holds its connection until it is closed.
+type transaction interface {
+	barrier
+	// execute gives the number of rows that a statement changed or returned. rows may be nil.
+	execute(ctx context.Context, query string, args []argument, rows *outputRows) (int64, error)
+	commit(ctx context.Context) error
+	// close rolls back what was not committed.
+	close(ctx context.Context)
+}
+
+// sqlVerdict is what an error says of a transaction.
+type sqlVerdict int
+
 const (
-	postgresConnectionsMax = 16 // Of a default server's 100, which other workers share.
-	databaseIdleLife       = time.Minute
-	// SQLite waits this long for another process's write lock, and then the attempt fails.
-	sqliteOptions = "mode=rw&_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=foreign_keys(1)"
+	// sqlTrouble is of the database or the way to it. A commit that ends so may have held.
+	sqlTrouble sqlVerdict = iota
+	// sqlRolledBack is a working database's no to this try, as after a deadlock or without a table.
+	sqlRolledBack
+	// sqlRefused is its no to this data.
+	sqlRefused
 )
 
-// database is a pool that connects on first use.
-type database struct {
-	*sql.DB
-	sqlite         bool
-	name, password string
-	hasBarrier     atomic.Bool
-}
+// refusal is the database's word that the statements must not apply.
+type refusal string
 
-func openDatabase(c SQL, dir string) (*database, error) {
-	if c.SQLite != "" {
-		path, err := filepath.Abs(resolve(dir, c.SQLite))
-		if err != nil {
-			return nil, err
-		}
-		db, err := sql.Open("sqlite", (&url.URL{Scheme: "file", Path: filepath.ToSlash(path), RawQuery: sqliteOptions}).String())
-		if err != nil {
-			return nil, err
-		}
-		db.SetMaxOpenConns(1) // It has one writer anyway.
-		return &database{DB: db, sqlite: true, name: "sqlite:" + c.SQLite}, nil
-	}
-	config, err := pgx.ParseConfig(c.Postgres)
-	if err != nil { // Its text quotes the connection string.
-		return nil, errors.New("the connection string is not valid; write one such as postgres://user:password@host/database, and percent-encode the password")
-	}
-	db := stdlib.OpenDB(*config)
-	db.SetMaxOpenConns(postgresConnectionsMax)
-	db.SetMaxIdleConns(postgresConnectionsMax)
-	db.SetConnMaxIdleTime(databaseIdleLife)
-	name := "postgres://" + net.JoinHostPort(config.Host, strconv.Itoa(int(config.Port))) + "/" + config.Database
-	return &database{DB: db, name: name, password: config.Password}, nil
-}
+func (r refusal) Error() string { return string(r) }
 
 // transact commits if body succeeds. Its error is a [refusal], or a failure that
 // may have landed only if the commit itself went unanswered.
-func (db *database) transact(ctx context.Context, readOnly bool, body func(*sql.Tx) ([]byte, error)) ([]byte, error) {
-
-	conn, err := db.Conn(ctx)
-	if err != nil {
-		return nil, executor.NotLanded(fmt.Errorf("open %s: %w", db.name, err))
-	}
-	defer conn.Close()
-	if db.sqlite { // Its driver takes a read-only transaction as a hint only.
-		if _, err := conn.ExecContext(ctx, "PRAGMA query_only = "+strconv.FormatBool(readOnly)); err != nil {
-			return nil, executor.NotLanded(err)
-		}
-	}
-	tx, err := conn.BeginTx(ctx, &sql.TxOptions{ReadOnly: readOnly})
-	if err != nil {
+func transact(ctx context.Context, db database, readOnly bool, body func(transaction) ([]byte, error)) ([]byte, error) {
+	tx, err := db.begin(ctx, readOnly)
+	if err != nil { // Whatever its code, it is no refusal: the barrier has not been read.
 		return nil, executor.NotLanded(err)
 	}
+	defer tx.close(ctx)
 	output, err := body(tx)
 	if err != nil {
-		_ = tx.Rollback() // A connection that can't roll back is dropped, to the same end.
-		return nil, judgeSQL(err, true)
+		return nil, sqlFailure(db, err, true)
 	}
-	if err := tx.Commit(); err != nil {
-		return nil, judgeSQL(err, readOnly)
+	if err := tx.commit(ctx); err != nil {
+		return nil, sqlFailure(db, err, readOnly)
 	}
 	return output, nil
 }
 
-// judgeSQL makes a refusal of a broken constraint, bad data or a raised exception.
-func judgeSQL(err error, notLanded bool) error {
-	_, refused := errors.AsType[refusal](err)
-	if cause, ok := errors.AsType[*pgconn.PgError](err); ok {
-		const integrity, data, raised = "23", "22", "P0001"
-		refused = strings.HasPrefix(cause.Code, integrity) || strings.HasPrefix(cause.Code, data) || cause.Code == raised
+func sqlFailure(db database, err error, notLanded bool) error {
+	if judged, ok := errors.AsType[*executor.Failure](err); ok {
+		failure := *judged
+		failure.Err = err
+		return &failure
 	}
-	if cause, ok := errors.AsType[*sqlite.Error](err); ok {
-		primary := cause.Code() & 0xff
-		refused = primary == sqlite3.SQLITE_CONSTRAINT || primary == sqlite3.SQLITE_MISMATCH
-	}
-	if refused {
+	if _, refused := errors.AsType[refusal](err); refused {
 		return refusal(err.Error())
 	}
+	switch db.judge(err) {
+	case sqlRefused:
+		return refusal(err.Error())
+	case sqlRolledBack:
+		return executor.NotLanded(err)
+	}
 	return &executor.Failure{Err: err, NotLanded: notLanded}
-}
-
-// count runs a statement and gives the number of rows that it changed or returned.
-func (db *database) count(ctx context.Context, tx *sql.Tx, query string, args []any) (count int64, err error) {
-	if !db.sqlite {
-		result, err := tx.ExecContext(ctx, query, args...)
-		if err != nil {
-			return 0, err
-		}
-		return result.RowsAffected()
-	}
-	// After a SELECT, SQLite would report the changes of the statement before it.
-	rows, err := tx.QueryContext(ctx, query, args...)
-	if err != nil {
-		return 0, err
-	}
-	defer rows.Close()
-	columns, err := rows.Columns()
-	for rows.Next() {
-		count++
-	}
-	if err = errors.Join(err, rows.Err(), rows.Close()); err != nil || len(columns) > 0 {
-		return count, err
-	}
-	err = tx.QueryRowContext(ctx, "SELECT changes()").Scan(&count)
-	return count, err
 }
