@@ -196,6 +196,7 @@ type Reloaded struct {
 	// NeedsRestart lists those whose new values are not.
 	NeedsRestart []string   `json:"needs_restart"`
 	Deployed     []Deployed `json:"deployed"`
+	Warnings     []string   `json:"warnings,omitempty"`
 }
 
 // Replay asks a saga's triggers to read their streams again.
@@ -248,9 +249,11 @@ type Deployed struct {
 	Canary   int    `json:"canary,omitzero"`
 	// Changed is false if all was so already.
 	Changed bool `json:"changed"`
-	// Replayed counts the histories that the gate ran.
-	Replayed int      `json:"replayed"`
-	Warnings []string `json:"warnings,omitempty"`
+	// Replayed counts the histories that the gate compared to their end, and that agree.
+	Replayed int `json:"replayed"`
+	// Gate is nil if no version gave way to another.
+	Gate     *GateReport `json:"gate,omitempty"`
+	Warnings []string    `json:"warnings,omitempty"`
 }
 
 // GateError is the replay gate's objection. Its code is [Conflict].
@@ -274,6 +277,8 @@ type Module struct {
 	Canary        string    `json:"canary,omitempty"`
 	CanaryPercent int       `json:"canary_percent,omitzero"`
 	Versions      []Version `json:"versions"`
+	// Missing lists the partitions whose instances the versions' counts lack.
+	Missing []int `json:"missing,omitempty"`
 }
 
 // Version is one stored file of a saga.
@@ -291,4 +296,6 @@ type Version struct {
 	Loaded    bool  `json:"loaded"`
 	// Outline is a workflow's flow.Outline; absent for Wasm.
 	Outline json.RawMessage `json:"outline,omitempty"`
+	// Missing is as in a [Module], for a version that is read alone.
+	Missing []int `json:"missing,omitempty"`
 }
