@@ -3,6 +3,7 @@ package provider
 import (
 	"compress/gzip"
 	"context"
+	"encoding/base64"
 	"io"
 	"net/http"
 	"strconv"
@@ -97,6 +98,9 @@ func TestAnHTTPAnswerIsReadInItsCharset(t *testing.T) {
 				wide = append(wide, b, 0)
 			}
 			body = string(wide)
+		case "/binary":
+			w.Header().Set("Content-Type", "application/protobuf")
+			body = "\x0a\x07hunter2"
 		case "/zipped":
 			w.Header().Set("Content-Type", "application/json; charset=ISO-8859-1")
 			w.Header().Set("Content-Encoding", "gzip")
@@ -114,4 +118,6 @@ func TestAnHTTPAnswerIsReadInItsCharset(t *testing.T) {
 		s.expect(command(effect, "200"), `Succeeded after 1: {"name":"Zoë","key":"hunter2"}`)
 		s.expect(command(effect, "402"), `Failed after 1: {"name":"Zoë","key":"[secret]"} HTTP 402 Payment Required: {"name":"Zoë"`)
 	}
+	s.expect(command("binary", "200"), `Succeeded after 1: "`+base64.StdEncoding.EncodeToString([]byte("\x0a\x07hunter2")))
+	s.expect(command("binary", "402"), `Failed after 1: "`+base64.StdEncoding.EncodeToString([]byte("\x0a\x07[secret]")))
 }

@@ -89,12 +89,6 @@ func (b *builder) close() {
 	}
 }
 
-func (b *builder) addTenants(tenants map[string]Config) {
-	for _, tenant := range slices.Sorted(maps.Keys(tenants)) {
-		b.add(tenant, tenants[tenant])
-	}
-}
-
 func (b *builder) add(tenant string, c Config) {
 	for _, pattern := range slices.Sorted(maps.Keys(c.Effects)) {
 		e := c.Effects[pattern]

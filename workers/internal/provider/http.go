@@ -56,6 +56,7 @@ type httpProvider struct {
 	headers   headers
 	transport *renewable[*http.Transport]
 	gateway   bool
+	redact    *strings.Replacer
 }
 
 func (c HTTP) build(b *builder, gateway bool) (result built, err error) {
@@ -84,6 +85,7 @@ func (c HTTP) build(b *builder, gateway bool) (result built, err error) {
 	if p.headers, err = parseHeaders(c.Headers, http.CanonicalHeaderKey, &result.secrets); err != nil {
 		return result, err
 	}
+	p.redact = result.secrets.replacer()
 	type endpoint struct {
 		origin string
 		tls    TLS

@@ -79,21 +79,24 @@ func (p *httpProvider) judge(response *http.Response, body []byte, readErr error
 	status, large := response.StatusCode, len(body) > p.MaxResponseBytes
 	if large || readErr != nil {
 		body = nil // A part might end in half a secret, which could not be found.
-	} else {
-		body = charset.ToUTF8(response.Header.Get("Content-Type"), body)
 	}
+	contentType := response.Header.Get("Content-Type")
 	succeeded := slices.Contains(p.SuccessStatuses, status) || status/100 == 2 && !p.lists(status)
 	switch {
 	case !succeeded:
 		failure := p.meaning(status)
-		failure.Err, failure.Output, failure.After = statusError(status), body, retryAfter(response.Header.Get("Retry-After"))
+		failure.Err, failure.After = statusError(status), retryAfter(response.Header.Get("Retry-After"))
+		if charset.Binary(contentType) { // Once it is base64, a secret can't be found.
+			body = []byte(p.redact.Replace(string(body)))
+		}
+		failure.Output = wire.Content(contentType, body)
 		return nil, &failure
 	case large:
 		return wire.DroppedOutput(fmt.Sprintf("the output was dropped: it has more than %d bytes; pass large data by reference", p.MaxResponseBytes)), nil
 	case readErr != nil:
 		return nil, &executor.Failure{Err: fmt.Errorf("the answer broke off after HTTP %d: %w", status, readErr), Landed: true}
 	}
-	return body, nil
+	return wire.Content(contentType, body), nil
 }
 
 // meaning is what a status that is no success shows of the request that got it.

@@ -91,20 +91,13 @@ func (n *notes) addHeaders(given map[string]yamlfile.Pieces, own []string) {
 	}
 }
 
-// Warnings names, with line and column, each setting that has no effect. It takes
-// what [Service.Configure] takes.
-func Warnings(dir string, tenants map[string]Config) []string {
+// Warnings names each setting that has no effect. Like [Config.Check], it reads
+// files relative to dir, and connects to nothing.
+func (c Config) Warnings(dir string) yamlfile.Problems {
 	b := newBuilder(dir)
 	defer b.close()
-	b.addTenants(tenants)
-	return b.warningLines()
-}
-
-func (b *builder) warningLines() (lines []string) {
-	for _, warning := range b.warnings.Sorted() {
-		lines = append(lines, warning.String())
-	}
-	return lines
+	b.add("", c)
+	return b.warnings
 }
 
 // warn notes what is ignored of an entry, which is about to be added as route.

@@ -1,25 +1,11 @@
 package provider
 
 import (
-	"log/slog"
 	"strings"
 	"testing"
-
-	"github.com/wasaga-runtime/wasaga/workers/internal/bustest"
-	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 )
 
-func TestASettingWithNoEffectIsLoggedWithItsPlace(t *testing.T) {
-	logged := make(chan string, 10)
-	options := bustest.Broker(t).Client()
-	options.Log = slog.New(slog.NewTextHandler(writerFunc(func(line []byte) (int, error) {
-		if strings.Contains(string(line), "no effect") {
-			logged <- string(line)
-		}
-		return len(line), nil
-	}), nil))
-	service := NewService(bustest.Connect(t, options), executor.Options{})
-	defer service.Close()
+func TestASettingWithNoEffectGetsAWarningWithItsPlace(t *testing.T) {
 	const url, mail = `url: "http://127.0.0.1/"`, `address: "127.0.0.1:25", from: a@b.test, to: a@b.test, subject: s, text: t`
 	for entry, want := range map[string]string{
 		`e: {outside: true}`: "",
@@ -41,14 +27,12 @@ func TestASettingWithNoEffectIsLoggedWithItsPlace(t *testing.T) {
 		`e: {sql: {postgres: "host=127.0.0.1", read_only: true, undoes_elsewhere: true, statements: [{query: q}]}}`: "undoes_elsewhere is ignored",
 		"},\n gateway: {http: {" + url + ", method: GET}":                                                           "the command is not sent",
 	} {
-		must(t, service.Configure("", map[string]Config{"*": parse(t, "# Its first line.\n{effects: {%s}}", entry)}))
-		var got string
-		for len(logged) > 0 {
-			got += <-logged
-		}
+		c := parse(t, "# Its first line.\n{effects: {%s}}", entry)
+		must(t, c.Check(""))
+		got := c.Warnings("").Error()
 		placed := strings.Contains(got, "wasaga.yaml:2:") || strings.Contains(got, "wasaga.yaml:3:")
 		if placed != (want != "") || !strings.Contains(got, want) || strings.Contains(got, "hunter2") {
-			t.Errorf("%s logged %q, want %q", entry, got, want)
+			t.Errorf("%s gave %q, want %q", entry, got, want)
 		}
 	}
 }

@@ -66,14 +66,19 @@ func (s *secrets) addHeader(name string, value template) {
 	}
 }
 
-// guard keeps the secrets out of a handler's errors, and then shortens them.
-func (s secrets) guard(handler executor.Handler) executor.Handler {
+// replacer takes the longest first, as one secret may hold another.
+func (s secrets) replacer() *strings.Replacer {
 	slices.SortFunc(s, func(a, b string) int { return len(b) - len(a) })
 	var pairs []string
 	for _, secret := range s {
 		pairs = append(pairs, secret, "[secret]")
 	}
-	replacer := strings.NewReplacer(pairs...)
+	return strings.NewReplacer(pairs...)
+}
+
+// guard keeps the secrets out of a handler's errors, and then shortens them.
+func (s secrets) guard(handler executor.Handler) executor.Handler {
+	replacer := s.replacer()
 	return func(ctx context.Context, attempt *executor.Attempt) ([]byte, error) {
 		output, err := handler(ctx, attempt)
 		if err == nil {

@@ -1,34 +1,31 @@
 package provider
 
 import (
-	"log/slog"
+	"maps"
+	"slices"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 )
 
 // Service is an effect worker whose routes come from the manifest.
-type Service struct {
-	*executor.Executor
-	log *slog.Logger
-}
+type Service struct{ *executor.Executor }
 
 // NewService starts a worker that takes nothing until it is configured.
 func NewService(b *bus.Bus, options executor.Options) *Service {
-	return &Service{executor.New(b, options), b.Log}
+	return &Service{executor.New(b, options)}
 }
 
 // Configure replaces the providers, or changes nothing if it fails. The keys are
 // tenants, or [executor.AnyTenant]; paths are relative to dir.
 func (s *Service) Configure(dir string, tenants map[string]Config) error {
 	b := newBuilder(dir)
-	b.addTenants(tenants)
+	for _, tenant := range slices.Sorted(maps.Keys(tenants)) {
+		b.add(tenant, tenants[tenant])
+	}
 	if err := b.problems.Err(); err != nil {
 		b.close()
 		return err
-	}
-	for _, warning := range b.warningLines() {
-		s.log.Warn("a setting has no effect", "warning", warning)
 	}
 	s.Executor.Configure(b.routes, b.close)
 	return nil
