@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
@@ -29,8 +30,8 @@ type SQL struct {
 // Statement is fixed SQL with bound parameters.
 type Statement struct {
 	// Query refers to its Args as $1, $2 and so on.
-	Query string   `yaml:"query,required"`
-	Args  []string `yaml:"args"`
+	Query string            `yaml:"query,required"`
+	Args  []yamlfile.Pieces `yaml:"args"`
 	// RefuseIfNoRows is the reason to refuse with if no row is changed or returned.
 	RefuseIfNoRows string `yaml:"refuse_if_no_rows"`
 	// Output is "row" or "rows" on the one statement whose answer is the effect's.
@@ -56,7 +57,7 @@ func (c SQL) build(b *builder) (result built, err error) {
 		if s.Output != "" {
 			outputs++
 		}
-		args, err := parseTemplates("an argument", s.Args)
+		args, err := s.parseArgs()
 		switch {
 		case strings.TrimSpace(s.Query) == "":
 			err = errors.New("its query is empty; write one")
@@ -82,6 +83,16 @@ func (c SQL) build(b *builder) (result built, err error) {
 	result.secrets.add(password)
 	result.handler, result.upstream = p.handle, name
 	return result, nil
+}
+
+func (s Statement) parseArgs() (args []template, err error) {
+	args = make([]template, len(s.Args))
+	for i, source := range s.Args {
+		if args[i], err = parseTemplate("an argument", source); err != nil {
+			return nil, err
+		}
+	}
+	return args, nil
 }
 
 func (c SQL) open(dir string) (database, error) {

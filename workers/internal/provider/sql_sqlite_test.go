@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/wasaga-runtime/wasaga/workers/internal/executor"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -228,4 +229,15 @@ func TestAnOutcomeInTheBarrierNeedsNoArguments(t *testing.T) {
 	d.statement("SELECT 1 AS n", withRow).expect(applied, `ok {"n":1}`)
 	edited.expect(applied, `ok {"n":1}`)
 	edited.expect(undoOf(command("e", "{}"), "e", "{}"), "ok "+nothingToUndo)
+}
+
+func TestAVariableInAnSQLArgumentIsNoTemplate(t *testing.T) {
+	b := newBuilder("")
+	defer b.close()
+	b.add("", parseWithEnv(t, map[string]string{"KEY": "x{{saga}}y"},
+		`effects: {e: {sql: {%s, statements: [{query: "SELECT $1 AS key, $2 AS empty", args: ["${KEY} {{saga}}", ""], output: row}]}}}`,
+		newSQLite(t, "PRAGMA user_version = 1").target))
+	must(t, b.problems.Err())
+	p := providers{t, map[string]executor.Handler{"e": b.routes[0].Handler}}
+	p.expect(command("e", "1"), `ok {"key":"x{{saga}}y order","empty":""}`)
 }
