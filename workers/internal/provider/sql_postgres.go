@@ -194,6 +194,12 @@ func (t *postgresTransaction) query(ctx context.Context, statement string, args 
 		values[i] = []byte(arg)
 	}
 	result := t.pg.ExecParams(ctx, statement, values, nil, nil, nil).Read()
+	const readOnlyServer = "25006"
+	if cause, ok := errors.AsType[*pgconn.PgError](result.Err); ok && cause.Code == readOnlyServer {
+		// After a failover, only a new connection reaches the new primary.
+		_ = t.pg.Close(ctx) // Its socket is closed in any case.
+		t.db.dropIdle()
+	}
 	return result.Rows, result.Err
 }
 

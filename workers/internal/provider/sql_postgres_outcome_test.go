@@ -110,3 +110,13 @@ func TestADeadAttemptsLocksAreReleased(t *testing.T) {
 	}
 	d.statement("SELECT current_setting('statement_timeout') <> '0' AS limited", withRow).expect(command("e", "1"), `ok {"limited":true}`)
 }
+
+// After a failover, new connections reach the new primary while pooled ones stay with the old.
+func TestAConnectionThatCannotWriteIsNotKept(t *testing.T) {
+	d := newPostgres(t, "UTF8", createBarrier)
+	p, c := d.statement("SELECT 1", "args: []"), command("e", "1")
+	d.admin.exec("ALTER DATABASE " + d.address.Path[1:] + " SET default_transaction_read_only = on")
+	p.expect(c, "retry, not landed", "25006")
+	d.admin.exec("ALTER DATABASE " + d.address.Path[1:] + " RESET default_transaction_read_only")
+	p.expect(c, "ok")
+}
