@@ -57,6 +57,10 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Timers on {{ $labels.instance }} are {{ $value }} s late"}
+      - alert: WasagaTimersOverrun
+        expr: increase(wasaga_timers_overrun_total[15m]) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Timers on {{ $labels.instance }} fired ahead of events or results that may have come in time"}
       - alert: WasagaSlowCommits
         expr: histogram_quantile(0.99, sum by (le, instance) (rate(wasaga_commit_seconds_bucket[5m]))) > 0.5
         for: 10m
