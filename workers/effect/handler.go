@@ -30,8 +30,8 @@ type Command struct {
 	EarlierMayHaveLanded bool
 	// Deadline is when the saga stops waiting, or zero.
 	Deadline time.Time
-	// Traceparent is the W3C trace context, or empty.
-	Traceparent string
+	// Traceparent and Tracestate are the W3C trace context, or empty.
+	Traceparent, Tracestate string
 }
 
 // Handler makes one attempt. Its output is encoded by [json.Marshal].
@@ -51,7 +51,7 @@ func (h Handler) attempt(ctx context.Context, a *executor.Attempt) ([]byte, erro
 		ID: a.CommandID, Tenant: a.TenantID, Effect: a.EffectName, Payload: a.Payload,
 		Saga: m.Saga, SagaID: m.CorrelationID, Step: m.Step, Compensates: m.Compensates,
 		Attempt: a.Number, EarlierMayHaveLanded: a.EarlierMayHaveLanded,
-		Deadline: m.Deadline, Traceparent: a.Traceparent,
+		Deadline: m.Deadline, Traceparent: a.Traceparent, Tracestate: m.Tracestate,
 	})
 	if err != nil {
 		return nil, err

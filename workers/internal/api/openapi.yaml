@@ -28,6 +28,7 @@ paths:
       parameters:
         - $ref: "#/components/parameters/wait"
         - $ref: "#/components/parameters/traceparent"
+        - $ref: "#/components/parameters/tracestate"
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/Payload"}}}
       responses:
@@ -71,6 +72,7 @@ paths:
         - $ref: "#/components/parameters/wait"
         - $ref: "#/components/parameters/idempotencyKey"
         - $ref: "#/components/parameters/traceparent"
+        - $ref: "#/components/parameters/tracestate"
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/Payload"}}}
       responses:
@@ -842,6 +844,7 @@ components:
     tenant: {name: x-tenant-id, in: header, description: "By default the token's tenant, or else the empty one.", schema: {type: string, pattern: "^[A-Za-z0-9._-]{0,64}$"}}
     idempotencyKey: {name: Idempotency-Key, in: header, description: "The event's id, with which a repeat changes nothing.", schema: {$ref: "#/components/schemas/ID"}}
     traceparent: {name: traceparent, in: header, description: W3C trace context., schema: {type: string}}
+    tracestate: {name: tracestate, in: header, description: Passed on with traceparent., schema: {type: string}}
     wait: {name: wait, in: query, description: "How long to wait for the saga to end or need an operator; at most 5m is used.", schema: {$ref: "#/components/schemas/Duration"}}
     cursor: {name: cursor, in: query, description: The next of the previous page., schema: {type: string}}
     limit: {name: limit, in: query, description: The most items on the page., schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}

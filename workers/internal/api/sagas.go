@@ -20,6 +20,7 @@ const hashDigits = 2 * sha256.Size
 // submit applies an input to the instance in the path, and replies with it.
 func (c *call) submit(request service.Request, changedStatus int) (err error) {
 	request.Ref, request.Traceparent = c.ref(), c.r.Header.Get("Traceparent")
+	request.Tracestate = strings.Join(c.r.Header.Values("Tracestate"), ",")
 	if request.Wait, err = c.wait(); err != nil {
 		return err
 	}

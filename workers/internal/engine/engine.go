@@ -49,7 +49,7 @@ type Observer struct {
 	Transition func(before saga.Status, after *saga.Instance, entry *saga.Entry, took time.Duration)
 	// Span starts a span for a transition. The work that it emits carries the
 	// returned traceparent.
-	Span func(parent string, ref abi.Ref, kind saga.InputKind) (traceparent string, end func(error))
+	Span func(parent, state string, ref abi.Ref, kind saga.InputKind) (traceparent string, end func(error))
 	// Resent is told of each command that the broker had lost.
 	Resent func(tenant, effect string)
 	// TimerOverrun is told of each timer that fired because it could be held no longer.

@@ -73,7 +73,9 @@ func (r *relay) publishFact(ctx context.Context, row store.Row) {
 	fact := row.Fact
 	event := wire.Event{
 		TenantID: fact.Ref.Tenant, EventID: hex.EncodeToString(row.Key), EventType: fact.Type, Payload: fact.Payload,
-		Metadata: wire.EventMetadata{CorrelationID: fact.Ref.ID, TraceID: shownTraceID(fact.TraceID, fact.Traceparent), Traceparent: fact.Traceparent},
+		Metadata: wire.EventMetadata{
+			CorrelationID: fact.Ref.ID, TraceID: shownTraceID(fact.TraceID, fact.Traceparent), Traceparent: fact.Traceparent, Tracestate: fact.Tracestate,
+		},
 	}
 	message := &nats.Msg{
 		Subject: wire.Subject{Tenant: fact.Ref.Tenant, Kind: wire.KindFact, Name: fact.Ref.Name, ID: fact.Ref.ID}.String(),

@@ -123,7 +123,7 @@ func brokerResult(ctx context.Context, openStream func() (jetstream.Stream, erro
 	if err != nil {
 		return nil, err
 	}
-	answer, err := lastMessage(ctx, stream, commandOf(r, step, "").ResultSubject())
+	answer, err := lastMessage(ctx, stream, commandOf(r, step, traceContext{}).ResultSubject())
 	if answer == nil {
 		return nil, err
 	}

@@ -115,10 +115,10 @@ func (e *Engine) Flush(ctx context.Context) error {
 }
 
 // dispatch queues what a committed change owes. It never blocks.
-func (r *relay) dispatch(change *store.Change, steps []int, traceparent string) {
+func (r *relay) dispatch(change *store.Change, steps []int, trace traceContext) {
 	in := change.Record.Instance
 	for _, i := range steps {
-		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(&change.Record, s, traceparent), sentAt: s.SentAt, bytes: int64(len(s.Payload))}) {
+		if s := &in.Steps[i]; s.Kind != abi.KindSaga && !r.enqueue(outgoing{command: commandOf(&change.Record, s, trace), sentAt: s.SentAt, bytes: int64(len(s.Payload))}) {
 			r.stepsBehind.Store(true)
 		}
 	}
@@ -196,12 +196,13 @@ func commandMessage(command *wire.Command) *nats.Msg {
 	return &nats.Msg{Subject: command.Subject(), Data: command.Encode(), Header: nats.Header{jetstream.MsgIDHeader: {command.MsgID()}}}
 }
 
-func commandOf(r *store.Record, s *saga.Step, traceparent string) *wire.Command {
+func commandOf(r *store.Record, s *saga.Step, trace traceContext) *wire.Command {
 	ref := r.Instance.Ref
 	command := &wire.Command{
 		TenantID: ref.Tenant, CommandID: s.CommandID, EffectName: s.Effect, Payload: s.Payload,
 		Metadata: wire.CommandMetadata{
-			CorrelationID: ref.ID, TraceID: shownTraceID(r.TraceID, traceparent), Traceparent: traceparent, Saga: ref.Name, Step: s.Name,
+			CorrelationID: ref.ID, Saga: ref.Name, Step: s.Name,
+			TraceID: shownTraceID(r.TraceID, trace.parent), Traceparent: trace.parent, Tracestate: trace.state,
 			Deadline: s.Due().Std(), Retry: s.Retry, Compensates: s.Compensates, Round: s.Round,
 		},
 	}

@@ -162,7 +162,7 @@ func (s *sweep) check(ctx context.Context, row store.Row, r *store.Record) error
 	if !r.Instance.Owes(step) {
 		return nil
 	}
-	command := commandOf(r, step, r.Traceparent)
+	command := commandOf(r, step, traceOf(r))
 	stored, err := lastMessage(ctx, s.commands, command.Subject())
 	if err != nil {
 		return err

@@ -21,14 +21,11 @@ const StatusFact = "SagaStatusChanged"
 // instance's lock.
 func (e *Engine) transition(request *service.Request, r *store.Record, program *lazyProgram) (receipt service.Receipt, err error) {
 	began := time.Now()
-	traceparent := chooseTrace(request, r)
+	trace := chooseTrace(request, r)
 	if e.observer.Span != nil {
 		var end func(error)
-		traceparent, end = e.observer.Span(traceparent, request.Ref, request.Input.Kind)
+		trace.parent, end = e.observer.Span(trace.parent, trace.state, request.Ref, request.Input.Kind)
 		defer func() { end(err) }()
-	}
-	if traceparent == "" {
-		traceparent = newTraceparent()
 	}
 	t, err := apply(program, r.Instance, &request.Input)
 	if err != nil {
@@ -40,7 +37,7 @@ func (e *Engine) transition(request *service.Request, r *store.Record, program *
 	}
 	entry := t.Entry(r.Seq+1, request.Input)
 	change := e.store.Change(r)
-	if err := e.stage(change, request, &t, &entry, traceparent); err != nil {
+	if err := e.stage(change, request, &t, &entry, trace); err != nil {
 		return service.Receipt{}, err
 	}
 	fault.Point("before commit", string(request.Input.Kind), string(request.Source))
@@ -49,7 +46,7 @@ func (e *Engine) transition(request *service.Request, r *store.Record, program *
 	}
 	fault.Point("after commit", string(request.Input.Kind), string(request.Source))
 
-	e.relay.dispatch(change, t.Send, traceparent)
+	e.relay.dispatch(change, t.Send, trace)
 	e.timers.consider(change.Record.Wake)
 	load := e.admission.tenant(request.Ref.Tenant)
 	load.live.Add(change.LiveDelta)
@@ -57,7 +54,7 @@ func (e *Engine) transition(request *service.Request, r *store.Record, program *
 	if settled(t.Instance) {
 		e.waiters.notify(t.Instance)
 	}
-	e.logTransition(r.Instance.Status, &t, &entry, shownTraceID(change.Record.TraceID, traceparent))
+	e.logTransition(r.Instance.Status, &t, &entry, shownTraceID(change.Record.TraceID, trace.parent))
 	if e.observer.Transition != nil {
 		e.observer.Transition(r.Instance.Status, t.Instance, &entry, time.Since(began))
 	}
@@ -65,11 +62,15 @@ func (e *Engine) transition(request *service.Request, r *store.Record, program *
 }
 
 // stage adds all that the transition stores and owes to the change.
-func (e *Engine) stage(c *store.Change, request *service.Request, t *saga.Transition, entry *saga.Entry, traceparent string) error {
+func (e *Engine) stage(c *store.Change, request *service.Request, t *saga.Transition, entry *saga.Entry, trace traceContext) error {
 	was, in, input := c.Record.Instance, t.Instance, &request.Input
 	c.Record.Instance, c.Record.Wake = in, nextWake(in)
 	if input.Kind == saga.InputStart {
-		c.Record.InputHash, c.Record.Traceparent, c.Record.TraceID = hashInput(input.Payload), traceparent, request.TraceID
+		c.Record.InputHash = hashInput(input.Payload)
+		c.Record.Traceparent, c.Record.Tracestate, c.Record.TraceID = trace.parent, trace.state, request.TraceID
+		if trace.parent == "" && request.TraceID == "" {
+			c.Record.TraceID = newTraceID()
+		}
 	}
 	retention := &e.policy.Load().Retention
 	if err := c.AppendHistory(entry, store.HistoryLimit{Entries: retention.HistoryEntries, Bytes: retention.HistoryBytes}); err != nil {
@@ -83,17 +84,22 @@ func (e *Engine) stage(c *store.Change, request *service.Request, t *saga.Transi
 		checkpoint.SavedAt = now()
 		c.SaveCheckpoint(checkpoint)
 	}
+	publish := func(factType string, payload []byte) {
+		c.Send(store.Message{At: input.Now, Fact: &store.Fact{
+			Ref: in.Ref, Type: factType, Payload: payload, Traceparent: trace.parent, Tracestate: trace.state, TraceID: c.Record.TraceID,
+		}})
+	}
 	for _, item := range t.Facts {
-		c.Send(store.Message{At: input.Now, Fact: &store.Fact{Ref: in.Ref, Type: item.Name, Payload: item.Payload, Traceparent: traceparent, TraceID: c.Record.TraceID}})
+		publish(item.Name, item.Payload)
 	}
 	if was.Status != in.Status {
-		c.Send(store.Message{At: input.Now, Fact: &store.Fact{Ref: in.Ref, Type: StatusFact, Payload: statusPayload(was.Status, in), Traceparent: traceparent, TraceID: c.Record.TraceID}})
+		publish(StatusFact, statusPayload(was.Status, in))
 	}
-	for _, request := range familyRequests(was.Status, t, traceparent) {
+	for _, request := range familyRequests(was.Status, t, trace) {
 		request.TraceID = c.Record.TraceID
 		c.Send(store.Message{At: input.Now, Request: &request})
 	}
-	return stageDeadLetters(c, t, traceparent)
+	return stageDeadLetters(c, t, trace)
 }
 
 // nextWake is by the wall clock. An instance's own time never goes back, so it is
@@ -106,7 +112,7 @@ func nextWake(in *saga.Instance) saga.Time {
 	return wake.Now - max(in.UpdatedAt-now(), 0)
 }
 
-func stageDeadLetters(c *store.Change, t *saga.Transition, traceparent string) error {
+func stageDeadLetters(c *store.Change, t *saga.Transition, trace traceContext) error {
 	in := t.Instance
 	faultedAgain := len(t.DeadLetters) > 0 && t.DeadLetters[len(t.DeadLetters)-1].Held
 	if c.Record.FaultLetter != 0 && (in.Fault == "" || faultedAgain) {
@@ -117,7 +123,7 @@ func stageDeadLetters(c *store.Change, t *saga.Transition, traceparent string) e
 	for _, letter := range t.DeadLetters {
 		id := c.Bury(service.DeadLetter{
 			At: in.UpdatedAt, Tenant: in.Ref.Tenant, Reason: letter.Reason, Held: letter.Held,
-			Request: &service.Request{Ref: in.Ref, Input: letter.Input, Source: service.FromRuntime, Traceparent: traceparent},
+			Request: &service.Request{Ref: in.Ref, Input: letter.Input, Source: service.FromRuntime, Traceparent: trace.parent, Tracestate: trace.state},
 		})
 		if letter.Held {
 			c.Record.FaultLetter = id
@@ -140,10 +146,10 @@ func statusPayload(before saga.Status, in *saga.Instance) []byte {
 }
 
 // familyRequests lists what a transition asks of the instance's children and parent.
-func familyRequests(before saga.Status, t *saga.Transition, traceparent string) (requests []service.Request) {
+func familyRequests(before saga.Status, t *saga.Transition, trace traceContext) (requests []service.Request) {
 	in := t.Instance
 	tell := func(ref abi.Ref, input saga.Input) {
-		requests = append(requests, service.Request{Ref: ref, Input: input, Source: service.FromRuntime, Traceparent: traceparent})
+		requests = append(requests, service.Request{Ref: ref, Input: input, Source: service.FromRuntime, Traceparent: trace.parent, Tracestate: trace.state})
 	}
 	for _, i := range t.Send {
 		if s := &in.Steps[i]; s.Kind == abi.KindSaga {

@@ -28,7 +28,8 @@ func requestBody(a *executor.Attempt, gateway bool) ([]byte, error) {
 	}
 	metadata := map[string]string{"correlation_id": m.CorrelationID}
 	for key, value := range map[string]string{
-		"trace_id": m.TraceID, "traceparent": a.Traceparent, "saga": m.Saga, "step": m.Step, "compensates": m.Compensates,
+		"trace_id": m.TraceID, "traceparent": a.Traceparent, "tracestate": m.Tracestate,
+		"saga": m.Saga, "step": m.Step, "compensates": m.Compensates,
 	} {
 		if value != "" {
 			metadata[key] = value

@@ -49,6 +49,9 @@ func (h headers) each(a *executor.Attempt, set func(name, value string)) error {
 			set(standard[0], escapeHeader(standard[1]))
 		}
 	}
+	if state := a.Metadata.Tracestate; state != "" && a.Traceparent != "" && httpguts.ValidHeaderFieldValue(state) {
+		set("Tracestate", state) // Unescaped, as a "%" in it is its owner's.
+	}
 	for name, t := range h {
 		value, err := t.render(a.Command, escapeHeader)
 		if err != nil {

@@ -84,6 +84,8 @@ type Request struct {
 	TraceID string `json:"-" cbor:"9,keyasint,omitempty"`
 	// Stored, if set, is when the broker stored the input. Timers that were due by then fire first.
 	Stored saga.Time `json:"-" cbor:"10,keyasint,omitempty"`
+	// Tracestate goes with Traceparent.
+	Tracestate string `json:"-" cbor:"11,keyasint,omitempty"`
 }
 
 // Receipt is the outcome of a request.

@@ -26,6 +26,7 @@ type Fact struct {
 	Payload     json.RawMessage `cbor:"3,keyasint,omitempty"`
 	Traceparent string          `cbor:"4,keyasint,omitempty"`
 	TraceID     string          `cbor:"5,keyasint,omitempty"`
+	Tracestate  string          `cbor:"6,keyasint,omitempty"`
 }
 
 // Row is a message in the outbox.

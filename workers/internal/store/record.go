@@ -25,8 +25,9 @@ type Record struct {
 	Wake saga.Time `cbor:"7,keyasint,omitempty"`
 	// FaultLetter is the dead letter of the instance's fault.
 	FaultLetter service.Number `cbor:"8,keyasint,omitempty"`
-	// TraceID is that of the start's request.
-	TraceID string `cbor:"9,keyasint,omitempty"`
+	// TraceID is that of the start's request, or a random one if that was in no trace.
+	TraceID    string `cbor:"9,keyasint,omitempty"`
+	Tracestate string `cbor:"10,keyasint,omitempty"`
 }
 
 func readRecord(tx *kv.Tx, n service.Number) (*Record, error) {

@@ -25,6 +25,7 @@ import (
 
 const (
 	traceparentKey = "traceparent"
+	tracestateKey  = "tracestate"
 	// spansQueuedMax is about a second of full load; beyond it spans are dropped, never waited for.
 	spansQueuedMax = 16_384
 )
@@ -75,8 +76,8 @@ func (e *loggingExporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnlyS
 // Close sends the spans that are left.
 func (t *Tracer) Close(ctx context.Context) error { return t.provider.Shutdown(ctx) }
 
-func (t *Tracer) start(ctx context.Context, parent, name string, kind trace.SpanKind, attributes ...attribute.KeyValue) (context.Context, trace.Span, string) {
-	carrier := propagation.MapCarrier{traceparentKey: parent}
+func (t *Tracer) start(ctx context.Context, parent, state, name string, kind trace.SpanKind, attributes ...attribute.KeyValue) (context.Context, trace.Span, string) {
+	carrier := propagation.MapCarrier{traceparentKey: parent, tracestateKey: state}
 	ctx, span := t.tracer.Start(propagation.TraceContext{}.Extract(ctx, carrier), name, trace.WithSpanKind(kind), trace.WithAttributes(attributes...))
 	propagation.TraceContext{}.Inject(ctx, carrier)
 	return ctx, span, carrier[traceparentKey]
@@ -94,15 +95,15 @@ func sagaAttributes(ref abi.Ref, more ...attribute.KeyValue) []attribute.KeyValu
 }
 
 // Transition is the engine's observer of spans.
-func (t *Tracer) Transition(parent string, ref abi.Ref, kind saga.InputKind) (traceparent string, done func(error)) {
-	_, span, traceparent := t.start(context.Background(), parent, string(kind)+" "+ref.Name, trace.SpanKindInternal, sagaAttributes(ref)...)
+func (t *Tracer) Transition(parent, state string, ref abi.Ref, kind saga.InputKind) (traceparent string, done func(error)) {
+	_, span, traceparent := t.start(context.Background(), parent, state, string(kind)+" "+ref.Name, trace.SpanKindInternal, sagaAttributes(ref)...)
 	return traceparent, func(err error) { end(span, err) }
 }
 
 // StartAttempt is the executor's observer of that name.
 func (t *Tracer) StartAttempt(ctx context.Context, a *executor.Attempt) context.Context {
 	ref := abi.Ref{Tenant: a.TenantID, Name: a.Metadata.Saga, ID: a.Metadata.CorrelationID}
-	ctx, _, a.Traceparent = t.start(ctx, a.Traceparent, "effect "+a.EffectName, trace.SpanKindClient, sagaAttributes(ref,
+	ctx, _, a.Traceparent = t.start(ctx, a.Traceparent, a.Metadata.Tracestate, "effect "+a.EffectName, trace.SpanKindClient, sagaAttributes(ref,
 		attribute.String("wasaga.step", a.Metadata.Step), attribute.String("wasaga.command_id", a.CommandID), attribute.Int("wasaga.attempt", a.Number))...)
 	return ctx
 }
@@ -120,9 +121,12 @@ func (t *Tracer) EndAttempt(ctx context.Context, a *executor.Attempt, outcome ex
 func (t *Tracer) Requests(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method == http.MethodPost && strings.HasPrefix(r.URL.Path, "/v1/") {
-			_, span, traceparent := t.start(r.Context(), r.Header.Get(traceparentKey), "POST /v1/sagas", trace.SpanKindServer,
+			_, span, traceparent := t.start(r.Context(), r.Header.Get(traceparentKey), strings.Join(r.Header.Values(tracestateKey), ","), "POST /v1/sagas", trace.SpanKindServer,
 				attribute.String("http.request.method", r.Method), attribute.String("url.path", fmt.Sprintf("%.2048s", r.URL.EscapedPath())))
 			defer span.End()
+			if span.SpanContext().TraceState().Len() == 0 { // It was malformed, or had no parent.
+				r.Header.Del(tracestateKey)
+			}
 			r.Header.Set(traceparentKey, traceparent)
 		}
 		next.ServeHTTP(w, r)

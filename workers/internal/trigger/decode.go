@@ -93,7 +93,7 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 			at, tasks = len(tasks), append(tasks, task{existing: true, request: service.Request{
 				Ref:    abi.Ref{Tenant: key.tenant, Name: key.saga, ID: id},
 				Input:  input,
-				Source: service.FromStream, Traceparent: traceparent(event.Metadata), TraceID: ownTraceID(event.Metadata),
+				Source: service.FromStream, Traceparent: traceparent(event.Metadata), Tracestate: event.Metadata.Tracestate, TraceID: ownTraceID(event.Metadata),
 			}})
 		}
 		tasks[at].existing = tasks[at].existing && r.old

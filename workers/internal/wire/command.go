@@ -26,6 +26,7 @@ type CommandMetadata struct {
 	CorrelationID string `json:"correlation_id"`
 	TraceID       string `json:"trace_id"`
 	Traceparent   string `json:"traceparent"`
+	Tracestate    string `json:"tracestate"`
 	Saga          string `json:"saga"`
 	Step          string `json:"step"`
 	// Deadline is when the last attempt may start; zero means none.
@@ -67,7 +68,7 @@ func (c *Command) Encode() []byte {
 	o := newObject(len(c.Payload)).
 		text("tenant_id", c.TenantID).text("command_id", c.CommandID).text("effect_name", c.EffectName).
 		raw("payload", c.Payload).open("metadata").
-		text("correlation_id", m.CorrelationID).optionalText("trace_id", m.TraceID).optionalText("traceparent", m.Traceparent).
+		text("correlation_id", m.CorrelationID).optionalText("trace_id", m.TraceID).optionalText("traceparent", m.Traceparent).optionalText("tracestate", m.Tracestate).
 		optionalText("saga", m.Saga).optionalText("step", m.Step).optionalTime("deadline", m.Deadline)
 	if r := m.Retry; r != nil {
 		o = o.open("retry").optionalNumber("attempts", r.Attempts).

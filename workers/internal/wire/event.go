@@ -61,6 +61,7 @@ type EventMetadata struct {
 	CorrelationID string
 	TraceID       string
 	Traceparent   string
+	Tracestate    string
 }
 
 // MsgID is the event's Nats-Msg-Id.
@@ -71,7 +72,7 @@ func (e *Event) Encode() []byte {
 	return newObject(len(e.Payload)).optionalText("tenant_id", e.TenantID).
 		text("event_id", e.EventID).text("event_type", e.EventType).raw("payload", e.Payload).open("metadata").
 		optionalText("correlation_id", e.Metadata.CorrelationID).optionalText("trace_id", e.Metadata.TraceID).
-		optionalText("traceparent", e.Metadata.Traceparent).close().close()
+		optionalText("traceparent", e.Metadata.Traceparent).optionalText("tracestate", e.Metadata.Tracestate).close().close()
 }
 
 // anyEvent has the fields of the plain envelope and of a CloudEvent.
@@ -84,6 +85,7 @@ type anyEvent struct {
 		CorrelationID looseText `json:"correlation_id"`
 		TraceID       looseText `json:"trace_id"`
 		Traceparent   looseText `json:"traceparent"`
+		Tracestate    looseText `json:"tracestate"`
 	} `json:"metadata"`
 
 	SpecVersion   looseText       `json:"specversion"`
@@ -94,6 +96,7 @@ type anyEvent struct {
 	Tenant        looseText       `json:"tenantid"`
 	CorrelationID looseText       `json:"correlationid"`
 	Traceparent   looseText       `json:"traceparent"`
+	Tracestate    looseText       `json:"tracestate"`
 	Data          json.RawMessage `json:"data"`
 	DataBase64    looseText       `json:"data_base64"`
 	DataType      looseText       `json:"datacontenttype"`
@@ -112,7 +115,10 @@ func DecodeEvent(on Subject, header map[string][]string, data []byte) (*Event, e
 		return nil, err
 	}
 	e := &Event{TenantID: on.Tenant, EventID: string(in.EventID), EventType: string(in.EventType), Source: string(in.Source), reading: in.how,
-		Metadata: EventMetadata{string(in.Metadata.CorrelationID), string(in.Metadata.TraceID), string(cmp.Or(in.Metadata.Traceparent, in.Traceparent))}}
+		Metadata: EventMetadata{
+			CorrelationID: string(in.Metadata.CorrelationID), TraceID: string(in.Metadata.TraceID),
+			Traceparent: string(cmp.Or(in.Metadata.Traceparent, in.Traceparent)), Tracestate: string(cmp.Or(in.Metadata.Tracestate, in.Tracestate)),
+		}}
 	err := cmp.Or(sameTenant(on, string(in.TenantID)), sameTenant(on, string(in.Tenant)),
 		abi.CheckName("the event's type", e.EventType), e.checkWhole("the event's type", e.EventType),
 		e.checkWhole("the event's source", e.Source))
@@ -210,6 +216,10 @@ func (in *anyEvent) readHeader(header map[string][]string) {
 			in.CorrelationID = value
 		case "ce-traceparent", "traceparent":
 			in.Traceparent = value
+		case "ce-tracestate":
+			in.Tracestate = value
+		case "tracestate": // It is no CloudEvent's header, so a "%" stands for itself.
+			in.Tracestate = looseText(strings.Join(values, ","))
 		}
 	}
 }

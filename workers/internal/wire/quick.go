@@ -44,6 +44,8 @@ func (m *CommandMetadata) readUsual(q *rawjson.Quick) {
 			m.TraceID = q.Text()
 		case "traceparent":
 			m.Traceparent = q.Text()
+		case "tracestate":
+			m.Tracestate = q.Text()
 		case "saga":
 			m.Saga = q.Text()
 		case "step":

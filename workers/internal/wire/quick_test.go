@@ -27,7 +27,7 @@ func checkShortCuts(t *testing.T, on Subject, data []byte) (taken bool) {
 func TestShortCutsReadEnvelopesAsTheFullDecoderDoes(t *testing.T) {
 	on, at, payload := Subject{Tenant: "acme", Name: "e", ID: "c1"}, time.Date(2026, 1, 2, 3, 4, 5, 60e6, time.UTC), []byte(`{"n":1.10}`)
 	command := Command{TenantID: on.Tenant, CommandID: on.ID, EffectName: on.Name, Payload: payload, Metadata: CommandMetadata{
-		CorrelationID: "é", TraceID: "t", Traceparent: "p", Saga: "s", Step: "x", Deadline: at, Compensates: "c0", Round: 2,
+		CorrelationID: "é", TraceID: "t", Traceparent: "p", Tracestate: "a=1", Saga: "s", Step: "x", Deadline: at, Compensates: "c0", Round: 2,
 	}}
 	result := Result{TenantID: on.Tenant, CommandID: on.ID, EffectName: on.Name, ResultType: Succeeded, Payload: payload, Timestamp: at, Attempts: 3, Round: 2, Traceparent: "p"}
 	for _, usual := range [][]byte{command.Encode(), result.Encode()} {
