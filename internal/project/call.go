@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/rawjson"
 	"github.com/wasaga-runtime/wasaga/internal/yamlfile"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 )
@@ -44,7 +45,7 @@ func Call(program abi.Program, filename string, text []byte) (Called, error) {
 	}
 	called := Called{NewState: input.State}
 	if err == nil {
-		err = json.Unmarshal(reply.Output, &called) // A state that is absent stays.
+		err = json.Unmarshal(rawjson.Mend(reply.Output), &called) // A state that is absent stays.
 	}
 	if called.WorkItems == nil || string(called.WorkItems) == "null" {
 		called.WorkItems = json.RawMessage("[]")

@@ -20,7 +20,7 @@ func (t *transition) call(call Call, input []byte, check func([]abi.WorkItem) er
 	var output abi.Output
 	reply, err := t.program.Call(call.Export, input)
 	if err == nil {
-		if output, err = ParseOutput(reply.Output); err == nil {
+		if output, reply.Output, err = parseOutput(reply.Output); err == nil {
 			if err = check(output.WorkItems); err != nil {
 				err = badOutput(err)
 			}

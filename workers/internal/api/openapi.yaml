@@ -1237,6 +1237,7 @@ components:
         held: {type: boolean, description: "The saga is suspended on this input, and still has it."}
         subject: {type: string}
         message: {type: string}
+        message_base64: {type: string, description: "The message's exact bytes, if they are not UTF-8."}
     DeadLetters:
       type: object
       required: [items, next]

@@ -82,7 +82,7 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 		if id == "" && starts {
 			id, path = eventID, correlationEventID
 		}
-		if err := abi.CheckID("the instance's id at "+path, id); err != nil {
+		if err := event.CheckID("the instance's id at "+path, id); err != nil {
 			if !r.old {
 				refusal = fmt.Errorf("the event %s can't be correlated: %w", event.EventType, err)
 			}
@@ -141,7 +141,7 @@ func (m *message) correlate(event *wire.Event, path, subject string) string {
 	case first == "payload", first == "data":
 		return scalarAt(event.Payload, rest)
 	}
-	id := scalarAt(m.data, path)
+	id := scalarAt(event.Text(m.data), path)
 	if id == "" && path == "aggregate_id" {
 		on, _ := wire.ParseSubject(subject) // A malformed one has no id.
 		return on.ID
