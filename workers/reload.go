@@ -77,13 +77,14 @@ func (n *node) reload(ctx context.Context) (done service.Reloaded, err error) {
 		if n.configureSagas(ctx, m, plan); n.sagas.cluster != nil {
 			n.sagas.cluster.Spread(ctx)
 		}
-		done.Deployed = rollout.report()
-		for _, warning := range rollout.warnings() {
+		done.Deployed, done.Warnings = rollout.report(), rollout.warnings()
+		for _, warning := range done.Warnings {
 			n.log.Warn("a saga was left out of the reload", "warning", warning)
 		}
 	} else {
 		n.warnOf(m, nil)
 	}
+	done.Warnings = append(done.Warnings, warningsOf(m, plan)...)
 	needsRestart := func(key string) bool {
 		return slices.Contains(restartKeys, key) || key == "tls" && (m.TLS == nil) != (n.first.TLS == nil)
 	}

@@ -90,7 +90,7 @@ func (r *rollout) report() (deployed []service.Deployed) {
 		d := service.Deployed{Tenant: j.Tenant, Name: j.Name, Version: j.To, Previous: j.From, Changed: true}
 		log := r.log.With("tenant", j.Tenant, "saga", j.Name, "version", j.To, "previous", j.From)
 		if j.Report != nil {
-			d.Replayed = j.Report.Agreed
+			d.Replayed, d.Gate = j.Report.Agreed, j.Report
 		}
 		if !j.Routine() {
 			d.Warnings = []string{j.String()}

@@ -11,7 +11,11 @@ import (
 
 func (c *call) listModules() error {
 	modules, err := c.Modules.List(c.r.Context(), c.caller.Tenant)
-	return c.answer(client.Page[service.Module]{Items: modules}, err)
+	page := client.Page[service.Module]{Items: modules}
+	if len(modules) > 0 {
+		page.Missing = modules[0].Missing // They were counted together.
+	}
+	return c.answer(page, err)
 }
 
 func (c *call) getModule() error {

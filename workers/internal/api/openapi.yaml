@@ -544,6 +544,9 @@ paths:
         "409":
           description: The replay gate objects; see gate.
           content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+        "503":
+          description: The replay gate can't see every history; see missing.
+          content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
         default: {$ref: "#/components/responses/Problem"}
   /admin/modules/{name}/rollback:
     parameters:
@@ -1165,6 +1168,7 @@ components:
         canary: {type: string}
         canary_percent: {type: integer}
         versions: {type: array, description: "Newest first.", items: {$ref: "#/components/schemas/Version"}}
+        missing: {$ref: "#/components/schemas/Missing"}
     Modules:
       type: object
       required: [items, next]
@@ -1186,6 +1190,7 @@ components:
         instances: {type: integer}
         loaded: {type: boolean}
         outline: {description: "A workflow's steps, as a tree."}
+        missing: {$ref: "#/components/schemas/Missing"}
     Description:
       type: object
       required: [abi, name]
@@ -1213,8 +1218,30 @@ components:
         previous: {type: string}
         canary: {type: integer}
         changed: {type: boolean}
-        replayed: {type: integer, description: "The histories that the gate ran."}
+        replayed: {type: integer, description: "The histories that the gate compared to their end, and that agree."}
+        gate: {$ref: "#/components/schemas/GateReport"}
         warnings: {$ref: "#/components/schemas/Texts"}
+    GateReport:
+      type: object
+      description: What the replay gate compared. Absent if no version gave way to another.
+      required: [agreed, not_compared]
+      properties:
+        agreed: {type: integer, description: As replayed.}
+        mended: {type: integer, description: "Those of them that end in a failed call, which the new version gets past."}
+        not_compared: {type: array, description: "The saga's other instances, by reason.", items: {$ref: "#/components/schemas/NotCompared"}}
+        missing: {$ref: "#/components/schemas/Missing"}
+    NotCompared:
+      type: object
+      required: [reason, detail, instances]
+      properties:
+        reason:
+          type: string
+          enum: [other_version, canary, migrated, not_reproduced, trap, retention, too_long, unreadable, unreplayable, sample, time, stopped, forced]
+        detail: {type: string, description: The reason in words.}
+        instances: {type: integer}
+        transitions: {type: integer, description: Those that agreed before the comparisons ended.}
+        versions: {type: array, description: Up to ten that they are on., items: {type: string}}
+        ids: {type: array, description: Up to ten of those that were read., items: {type: string}}
     Rollback:
       type: object
       properties:
@@ -1327,6 +1354,7 @@ components:
         changed: {$ref: "#/components/schemas/Texts"}
         needs_restart: {$ref: "#/components/schemas/Texts"}
         deployed: {type: array, items: {$ref: "#/components/schemas/Deployed"}}
+        warnings: {$ref: "#/components/schemas/Texts"}
     Draining:
       type: object
       required: [draining]

@@ -117,7 +117,7 @@ func TestASuspendedSagaGoesOnWithAMendedModule(t *testing.T) {
 	}
 	u.get("/admin/deadletters").want(200, `"held":true`)
 	u.do("POST /v1/sagas/counter/a/retry", "").want(200, status(saga.Suspended))
-	u.do("PUT /admin/modules/counter", counter(t, true)).want(200, `"replayed":3`)
+	u.do("PUT /admin/modules/counter", counter(t, true)).want(200, `"replayed":3`, `"mended":3`)
 	u.do("DELETE /admin/modules/counter/versions/"+broken.Version, "").want(409)
 
 	u.do("POST /v1/sagas/counter/a/migrate", `{"dry_run":true}`).want(200, status(saga.Completed))

@@ -49,7 +49,7 @@ func (c *Catalog) Deploy(ctx context.Context, d service.Deploy) (service.Deploye
 	case err != nil:
 		done.Warnings = append(done.Warnings, fmt.Sprintf("no history was compared, and the instances could not be counted: %v", err))
 	case report != nil:
-		done.Replayed = report.Agreed
+		done.Replayed, done.Gate = report.Agreed, report
 	}
 	err = c.update(ctx, func(x index) error {
 		l := x.own(d.Tenant, d.Name)

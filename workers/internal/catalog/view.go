@@ -40,7 +40,7 @@ func (c *Catalog) view(ctx context.Context, x index, tenant string, names ...str
 	modules := make([]service.Module, 0, len(names))
 	for _, name := range names {
 		l := x.find(tenant, name)
-		m := service.Module{Name: name, Current: l.Current, Canary: l.Canary, CanaryPercent: l.Percent, Versions: []service.Version{}}
+		m := service.Module{Name: name, Current: l.Current, Canary: l.Canary, CanaryPercent: l.Percent, Versions: []service.Version{}, Missing: counts.Missing}
 		for _, v := range slices.Backward(l.Versions) {
 			u := usages[leaseKey{tenant, versionKey{name, v.Hash}}]
 			m.Versions = append(m.Versions, service.Version{
@@ -74,6 +74,7 @@ func (c *Catalog) Version(ctx context.Context, tenant, name, version string) (se
 	}
 	all := modules[0].Versions
 	found := all[slices.IndexFunc(all, func(other service.Version) bool { return other.Version == v.Hash })]
+	found.Missing = modules[0].Missing
 	if v.Format != program.YAML {
 		return found, nil
 	}
