@@ -168,3 +168,16 @@ func TestManifestWarningsHaveTheirLineAndAreLogged(t *testing.T) {
 	must(s.Reload(t.Context()))
 	site.flushed(s).wantLogged(warnLevel, "wasaga.yaml:3:5", "second")
 }
+
+func TestAnEffectsIgnoredSettingsAreWarnedOf(t *testing.T) {
+	t.Parallel()
+	site := newSite(t, "effects:\n  pay: {outside: true, concurrency: 1, timeout: 1s}\n")
+	if warnings := fmt.Sprint(must(Check(t.Context(), site.path("wasaga.yaml")))); !strings.Contains(warnings, "wasaga.yaml:3:8") {
+		t.Errorf("got %s", warnings)
+	}
+	s := site.serve()
+	site.flushed(s).wantLogged(warnLevel, "wasaga.yaml:3:8", "concurrency")
+	if _, body := s.http(http.MethodPost, "/admin/reload", ""); !strings.Contains(body, "concurrency") {
+		t.Errorf("the reload gave %s", body)
+	}
+}

@@ -12,6 +12,7 @@ import (
 func (m *Manifest) Warnings(lists func(tenant, saga string) bool) yamlfile.Problems {
 	var warnings yamlfile.Problems
 	m.scopes(func(tenant string, t Tenant) {
+		warnings = append(warnings, t.Warnings(m.Dir())...)
 		if tenant == service.AllTenants {
 			tenant = ""
 		}
