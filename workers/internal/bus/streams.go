@@ -11,6 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/wasaga-runtime/wasaga/internal/routing"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
 )
 
@@ -133,7 +134,7 @@ func (b *Bus) Carries(stream, filter string) bool {
 	if known == nil || len((*known)[stream]) == 0 { // A mirror has no subjects of its own.
 		return true
 	}
-	return slices.ContainsFunc((*known)[stream], func(subject string) bool { return overlap(subject, filter) })
+	return slices.ContainsFunc((*known)[stream], func(subject string) bool { return routing.Overlap(subject, filter) })
 }
 
 // CheckTenant reports why the streams can't carry a tenant's commands and results.
@@ -144,20 +145,4 @@ func (b *Bus) CheckTenant(tenant string) error {
 		}
 	}
 	return nil
-}
-
-// overlap reports whether some subject matches both filters.
-func overlap(a, b string) bool {
-	for a != "" && b != "" {
-		var x, y string
-		x, a, _ = strings.Cut(a, ".")
-		y, b, _ = strings.Cut(b, ".")
-		if x == ">" || y == ">" {
-			return true
-		}
-		if x != y && x != "*" && y != "*" {
-			return false
-		}
-	}
-	return a == b
 }

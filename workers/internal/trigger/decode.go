@@ -62,7 +62,7 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 		announced = plain
 	}
 	if !slices.ContainsFunc(routes, func(r route) bool {
-		return matches(r.Subject, subject) && (announced == "" || r.wants(announced, key.kind))
+		return routing.Matches(r.Subject, subject) && (announced == "" || r.wants(announced, key.kind))
 	}) {
 		return nil
 	}
@@ -74,7 +74,7 @@ func (m *message) tasks(key feedKey, routes []route) (tasks []task) {
 	input := saga.Input{Kind: saga.InputEvent, Name: event.EventType, Payload: event.Payload, EventID: eventID, Subject: strings.ToValidUTF8(subject, "\ufffd")}
 	var refusal error
 	for _, r := range routes {
-		if !matches(r.Subject, subject) || !r.wants(event.EventType, key.kind) {
+		if !routing.Matches(r.Subject, subject) || !r.wants(event.EventType, key.kind) {
 			continue
 		}
 		starts, path := r.Starts && !r.old, cmp.Or(r.Correlation, routing.CorrelationDefault)

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/wasaga-runtime/wasaga/abi"
+	"github.com/wasaga-runtime/wasaga/internal/routing"
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/wire"
@@ -39,10 +40,10 @@ func checkFilter(t *testing.T, filter, subject string) {
 	if !server.IsValidSubject(filter) || !server.IsValidSubject(subject) {
 		return
 	}
-	if got, want := overlap(filter, subject), server.SubjectsCollide(filter, subject); got != want {
+	if got, want := routing.Overlap(filter, subject), server.SubjectsCollide(filter, subject); got != want {
 		t.Errorf("%q and %q: overlap is %v, want %v", filter, subject, got, want)
 	}
-	if got, want := matches(filter, subject), server.SubjectMatchesFilter(subject, filter); server.IsValidLiteralSubject(subject) && got != want {
+	if got, want := routing.Matches(filter, subject), server.SubjectMatchesFilter(subject, filter); server.IsValidLiteralSubject(subject) && got != want {
 		t.Errorf("%q on %q: matches is %v, want %v", filter, subject, got, want)
 	}
 }

@@ -49,7 +49,7 @@ func filters(key feedKey, routes []route) (subjects []string) {
 	slices.Sort(subjects)
 	subjects = slices.Compact(subjects)
 	for i, subject := range subjects {
-		if slices.ContainsFunc(subjects[:i], func(other string) bool { return overlap(subject, other) }) {
+		if slices.ContainsFunc(subjects[:i], func(other string) bool { return routing.Overlap(subject, other) }) {
 			subjects = []string{string(key.kind) + ".>"}
 			break
 		}
@@ -59,10 +59,6 @@ func filters(key feedKey, routes []route) (subjects []string) {
 	}
 	return subjects
 }
-
-func overlap(a, b string) bool { return routing.Overlap(a, b) }
-
-func matches(filter, subject string) bool { return routing.Matches(filter, subject) }
 
 // feedKey names one consumer. That of [service.AllTenants] only looks out for new tenants.
 type feedKey struct {

@@ -214,13 +214,14 @@ func (in *anyEvent) readHeader(header map[string][]string) {
 			in.Tenant = value
 		case "ce-correlationid":
 			in.CorrelationID = value
-		case "ce-traceparent", "traceparent":
+		case "ce-traceparent":
 			in.Traceparent = value
 		case "ce-tracestate":
 			in.Tracestate = value
-		case "tracestate": // It is no CloudEvent's header, so a "%" stands for itself.
-			in.Tracestate = looseText(strings.Join(values, ","))
 		}
+	}
+	if in.Traceparent == "" { // Instrumented NATS clients set these, and encode nothing in them.
+		in.Traceparent, in.Tracestate = looseText(headerValue(header, "traceparent")), looseText(headerValue(header, "tracestate"))
 	}
 }
 

@@ -46,10 +46,10 @@ func TestSubjectsRoundTripAndNamesDiffer(t *testing.T) {
 }
 
 func TestCommand(t *testing.T) {
-	c := &Command{"acme", "c-1", "pay", []byte(digits), CommandMetadata{"o\"1", "t", "tp", "order", "charge",
+	c := &Command{"acme", "c-1", "pay", []byte(digits), CommandMetadata{"o\"1", "t", "tp", "ts", "order", "charge",
 		time.UnixMilli(1500).UTC(), &abi.Retry{Attempts: 2, Initial: abi.Duration(time.Second)}, "c-0", 2, true, "Account", "a-1"}}
 	const want = `{"tenant_id":"acme","command_id":"c-1","effect_name":"pay","payload":` + digits + `,"metadata":{"correlation_id":"o\"1",` +
-		`"trace_id":"t","traceparent":"tp","saga":"order","step":"charge","deadline":"1970-01-01T00:00:01.5Z","retry":{"attempts":2,"initial":"1s"},` +
+		`"trace_id":"t","traceparent":"tp","tracestate":"ts","saga":"order","step":"charge","deadline":"1970-01-01T00:00:01.5Z","retry":{"attempts":2,"initial":"1s"},` +
 		`"compensates":"c-0","round":2,"resent":true,"aggregate_type":"Account","aggregate_id":"a-1"}}`
 	if got := string(c.Encode()); got != want || c.MsgID() != "acme.c-1.2" {
 		t.Errorf("%s is %s", c.MsgID(), got)
