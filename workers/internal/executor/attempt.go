@@ -47,6 +47,9 @@ type Failure struct {
 	// AfterDoubt means that this attempt made several requests, and one before the
 	// last may have landed. The other flags speak of the last.
 	AfterDoubt bool
+	// Healthy means that the upstream works and the trouble is this command's, so
+	// the attempt does not count against the breaker.
+	Healthy bool
 	// After is the least wait before the next attempt.
 	After time.Duration
 	// Output becomes the payload of the result if this attempt is the last.

@@ -83,6 +83,8 @@ func verdict(failure *Failure) error {
 	switch {
 	case failure == nil || failure.Refused || failure.Rejected:
 		return nil
+	case failure.Healthy:
+		return nil
 	case failure.Final:
 		return errNoVerdict
 	}

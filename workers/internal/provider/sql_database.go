@@ -75,7 +75,7 @@ func sqlFailure(db database, err error, notLanded bool) error {
 	case sqlRefused:
 		return refusal(err.Error())
 	case sqlRolledBack:
-		return executor.NotLanded(err)
+		return &executor.Failure{Err: err, NotLanded: true, Healthy: true}
 	}
 	return &executor.Failure{Err: err, NotLanded: notLanded}
 }

@@ -241,3 +241,13 @@ func TestAVariableInAnSQLArgumentIsNoTemplate(t *testing.T) {
 	p := providers{t, map[string]executor.Handler{"e": b.routes[0].Handler}}
 	p.expect(command("e", "1"), `ok {"key":"x{{saga}}y order","empty":""}`)
 }
+
+func TestABrokenStatementLeavesTheDatabasesBreakerClosed(t *testing.T) {
+	const manifest = `
+effects:
+  broken: {sql: {%[1]s, statements: [{query: SELECT * FROM missing}]}, retry: {attempts: 3, initial: 1ms}, breaker: {failures: 2, cooldown: 1h}}
+  sound: {sql: {%[1]s, statements: [{query: SELECT 1}]}}`
+	s := startWorker(t, "", parse(t, manifest, newSQLite(t, "PRAGMA user_version = 1").target))
+	s.expect(command("broken", "1"), "Failed after 3")
+	s.expect(command("sound", "1"), "Succeeded after 1")
+}
