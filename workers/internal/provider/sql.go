@@ -25,6 +25,8 @@ type SQL struct {
 	// UndoesElsewhere is for an undo whose action is not an SQL effect on this
 	// database. It runs although the barrier has no record of that action.
 	UndoesElsewhere bool `yaml:"undoes_elsewhere"`
+	// IgnoreOtherBarriers says that the database's other barriers are other applications'.
+	IgnoreOtherBarriers bool `yaml:"ignore_other_barriers"`
 }
 
 // Statement is fixed SQL with bound parameters.

@@ -51,6 +51,8 @@ type barrier interface {
 	// blockElsewhere keeps an action, whose row is given, from applying behind the database's
 	// other barriers. If it turns out to have applied there, it gives that row instead.
 	blockElsewhere(ctx context.Context, action barrierKey, row barrierRow) (barrierRow, error)
+	// ignoreOthers treats this barrier as the database's only one.
+	ignoreOthers()
 }
 
 // barrierError is never a refusal, whatever its code: an earlier attempt may have applied.
@@ -106,6 +108,9 @@ func (p *sqlProvider) once(ctx context.Context, c *wire.Command, run func(transa
 // enter locks the command's row and returns it if the statements should run.
 // Otherwise it returns the outcome.
 func (p *sqlProvider) enter(ctx context.Context, b barrier, c *wire.Command) (*entry, []byte, error) {
+	if p.IgnoreOtherBarriers {
+		b.ignoreOthers()
+	}
 	e := &entry{key: barrierKey{tenant: c.TenantID, commandID: c.CommandID}}
 	if undone := c.Metadata.Compensates; undone != "" {
 		e.key.commandID = undone

@@ -49,6 +49,8 @@ func sortBarriers(tables [][][]byte) (b postgresBarriers) {
 	return b
 }
 
+func (b *postgresBarriers) ignoreOthers() { *b = postgresBarriers{own: b.own} }
+
 func isTrue(cell []byte) bool { return string(cell) == "t" }
 
 // outranks says which of two tables' rows for one command counts.
@@ -112,7 +114,7 @@ func (t *postgresTransaction) blockElsewhere(ctx context.Context, action barrier
 	if len(t.readable) == otherBarriersMax {
 		remedy = fmt.Sprintf("keep at most %d other barriers in the database", otherBarriersMax)
 	}
-	return row, executor.Invalid(fmt.Errorf("can't tell whether the action applied: %s has no record of it, and this undo can't check %s; %s, and retry",
+	return row, executor.Invalid(fmt.Errorf("can't tell whether the action applied: %s has no record of it, and this undo can't check %s; %s, or set ignore_other_barriers if the action never runs there",
 		t.own, t.closed[0], remedy))
 }
 

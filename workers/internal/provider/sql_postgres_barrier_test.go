@@ -139,3 +139,13 @@ func TestOldBarrierRowsCountInADatabaseThatIsNotUTF8(t *testing.T) {
 	}
 	d.gives("SELECT count(*) FROM lines", "0")
 }
+
+func TestAnotherApplicationsBarrierCanBeIgnored(t *testing.T) {
+	d := newPostgres(t, "UTF8", bankTables+"CREATE SCHEMA theirs; SET search_path = theirs;"+createBarrier+"; RESET search_path")
+	ours, _ := d.asRole("ours")
+	early := move("debit", "ann", 10)
+	ours.openBank().expect(undo(early), "stop, not landed", "theirs.wasaga_barrier", "ignore_other_barriers")
+	p := load(t, "", "effects: {'*': {sql: {%s, ignore_other_barriers: true, statements: [{query: SELECT 1}]}}}", ours.target)
+	p.expect(undoOf(early, "*", "1"), "ok "+nothingToUndo)
+	ours.openBank().expect(early, "refused", "after its undo")
+}

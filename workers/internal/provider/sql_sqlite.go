@@ -175,3 +175,5 @@ func (t *sqliteTransaction) write(ctx context.Context, key barrierKey, row barri
 func (t *sqliteTransaction) blockElsewhere(_ context.Context, _ barrierKey, row barrierRow) (barrierRow, error) {
 	return row, nil
 }
+
+func (t *sqliteTransaction) ignoreOthers() {}
