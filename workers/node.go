@@ -113,6 +113,7 @@ func (n *node) start(ctx context.Context) error {
 	}
 	handlers := api.Options{Node: n, Log: n.log}
 	if n.mode == service.ModeEffect {
+		n.warnOf(n.first, nil)
 		if err = n.connect(); err == nil {
 			err = n.firstStreams(ctx)
 		}

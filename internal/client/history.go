@@ -22,6 +22,7 @@ func PrintEntry(w io.Writer, e saga.Entry) {
 			label = ""
 		}
 	}
+	detail("subject", e.Input.Subject)
 	detail("payload", Brief(string(e.Input.Payload)))
 	detail("reason", e.Input.Reason)
 	for _, call := range e.Calls {

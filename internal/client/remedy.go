@@ -60,6 +60,8 @@ func remedies(in *Instance) (all []remedy) {
 			all = append(sendAgain(s), resolved(s, "If %q was done by other means (add --output JSON with its result)", "--result", "succeeded"))
 		} else if head.Kind == saga.InputDeadline {
 			all = []remedy{{"To let it go on past its deadline", saga.InputResume, nil}}
+		} else if head.TimedOut() {
+			all = []remedy{{"To let it wait on past the timeout", saga.InputResume, nil}}
 		}
 		all = append(all, remedy{"If you finish its work by hand", saga.InputTerminate, nil})
 	}

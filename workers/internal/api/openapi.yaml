@@ -979,6 +979,8 @@ components:
         name: {type: string}
         payload: {description: Any JSON.}
         event_id: {type: string}
+        subject: {type: string, description: "Where a trigger's event was published, without the tenant's prefix."}
+        correlations: {type: array, items: {type: string}, description: The triggers' paths at which it names the instance.}
         reason: {type: string}
         at: {$ref: "#/components/schemas/Time"}
     Parent:
@@ -1036,6 +1038,8 @@ components:
         name: {type: string}
         payload: {description: Any JSON.}
         event_id: {type: string}
+        subject: {type: string, description: "Where a trigger's event was published, without the tenant's prefix."}
+        correlations: {type: array, items: {type: string}, description: The triggers' paths at which it names the instance.}
         command_id: {type: string}
         result: {type: string}
         round: {type: integer}

@@ -142,7 +142,6 @@ func (c *call) list() error {
 }
 
 func (c *call) counts() error {
-	page, err := c.Sagas.Counts(c.r.Context())
-	page.Items = slices.DeleteFunc(page.Items, func(count service.Count) bool { return count.Tenant != c.caller.Tenant })
+	page, err := service.CountsOf(c.r.Context(), c.Sagas, c.caller.Tenant)
 	return c.answer(listingOf(page), err)
 }

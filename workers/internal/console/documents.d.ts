@@ -60,7 +60,7 @@ interface Instance extends Summary {
   output: RawJSON;
   steps: Step[];
   timers?: { name: string; due: string }[];
-  held?: { kind: string; name?: string; at: string }[];
+  held?: { kind: string; name?: string; reason?: string; at: string }[];
   parent?: { saga: Ref };
   deadline?: string;
 }

@@ -70,6 +70,9 @@ function afterPivot(saga, act) {
     };
   if (head?.kind === "deadline")
     return { text: "Its deadline has passed. Resume it to let it finish late.", remedies: act.resume() };
+  // As saga.Held.TimedOut: a module's fail names its timer, and a workflow's is known by its words.
+  if (head?.kind === "fail" && (head.name || /^step ".*": no ".*" event came within \S+$/.test(head.reason ?? "")))
+    return { text: "A wait timed out. Resume the saga to let it wait on.", remedies: act.resume() };
   return {
     text: "The program gave up, and has nothing to go on with. Finish the work by hand, then terminate the saga.",
     remedies: act.terminate(),
