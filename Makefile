@@ -1,9 +1,9 @@
 # demo and test need only Go and a C compiler. The other targets say what else they use.
-.PHONY: build demo test test-race test-sdks test-postgres test-browser test-faults test-cluster test-release lint fuzz chaos bench bench-peers bench-scale bench-parts dist clean
+.PHONY: build demo test test-race test-sdks test-postgres test-browser test-faults test-nats test-cluster test-release lint fuzz chaos bench bench-peers bench-scale bench-parts dist clean
 
 LINTER_VERSION := v2.15.0
 LINTER := $(CURDIR)/.tools/golangci-lint-$(LINTER_VERSION)
-ALL_TAGS := sdks,postgres,browser,wasmtime,faults,loopdisk,chaos,release
+ALL_TAGS := sdks,postgres,browser,wasmtime,faults,nats,loopdisk,chaos,release
 CONCURRENT := ./host/... ./workers/...
 FUZZTIME ?= 5m
 CHAOS ?= 10m
@@ -43,6 +43,11 @@ test-browser:
 # Filling a real file system needs root and a loop device; without them that one test is left out.
 test-faults:
 	go test -timeout 30m -tags faults$(shell test $$(id -u) = 0 && losetup -f >/dev/null 2>&1 && echo ,loopdisk) ./internal/e2e
+
+# NATS servers with limits, old releases of it, and long backlogs. Installs Debian 12's, which is too old to use.
+test-nats:
+	.ci/install nats-server
+	go test -timeout 30m -tags nats -run NATS -parallel 4 ./internal/e2e
 
 # Three nodes and three NATS servers, broken under load: a short seeded run, and a long one.
 test-cluster:

@@ -79,17 +79,6 @@ func knownPath(path string) bool {
 	return inPayload || fields[path] != nil
 }
 
-func parseTemplates(what string, texts []string) ([]template, error) {
-	templates := make([]template, len(texts))
-	for i, text := range texts {
-		var err error
-		if templates[i], err = parseTemplate(what, yamlfile.Written(text)); err != nil {
-			return nil, err
-		}
-	}
-	return templates, nil
-}
-
 // with gives a copy that ends in p, unless p is empty.
 func (t template) with(p part) template {
 	if p.text == "" && p.path == "" {
