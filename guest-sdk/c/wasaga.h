@@ -118,7 +118,8 @@ void wasaga_migrate(wasaga_call *call); // Only if you define WASAGA_HAS_MIGRATE
 static char wasaga_arena_[WASAGA_ARENA_BYTES] __attribute__((aligned(16)));
 static char *wasaga_spare_ = wasaga_arena_;
 static size_t wasaga_spare_len_ = sizeof wasaga_arena_;
-static wasaga_json wasaga_error_;
+// Volatile, or the compiler may drop a store that only a trap follows.
+static const char *volatile wasaga_error_;
 
 static wasaga_json wasaga_span_(const char *start, const char *end) {
   wasaga_json value = {start, (size_t)(end - start)};
@@ -126,7 +127,7 @@ static wasaga_json wasaga_span_(const char *start, const char *end) {
 }
 
 void wasaga_trap(const char *message) {
-  wasaga_error_ = wasaga_raw(message);
+  wasaga_error_ = message;
   __builtin_trap();
 }
 
@@ -502,7 +503,10 @@ static uint64_t wasaga_pack_(wasaga_json text) {
 }
 
 WASAGA_EXPORT_(void *, saga_alloc)(size_t len) { return wasaga_alloc(len); }
-WASAGA_EXPORT_(uint64_t, saga_error)(void) { return wasaga_pack_(wasaga_error_); }
+WASAGA_EXPORT_(uint64_t, saga_error)(void) {
+  const char *message = wasaga_error_;
+  return message ? wasaga_pack_(wasaga_raw(message)) : 0;
+}
 
 WASAGA_EXPORT_(uint64_t, saga_describe)(void) {
   wasaga_builder description = wasaga_object();

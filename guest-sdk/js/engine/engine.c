@@ -33,7 +33,8 @@ static JSContext *js;
 static JSValue engine;  // The global __wasaga: Engine in src/engine.ts.
 static JSValue call_hook, bigint;
 static struct writer blank_writer;
-static const char *fault;
+// Volatile, or the compiler may drop a store that only a trap follows.
+static const char *volatile fault;
 
 static uint64_t pack(const char *text, size_t size) { return (uint64_t)(uintptr_t)text << 32 | size; }
 
