@@ -6,3 +6,9 @@ import "embed"
 //
 //go:embed js/globals.d.ts js/src/*.ts js/engine/*.c js/engine/*.h
 var JS embed.FS
+
+// JSStandard holds, under "js/standard", what a build adds to the JavaScript
+// engine so that it answers as Node does. No project gets a copy of it.
+//
+//go:embed js/standard/c/*.c js/standard/*.ts js/standard/intl/*.ts js/standard/packages/*/*.json js/standard/packages/*/*.js
+var JSStandard embed.FS

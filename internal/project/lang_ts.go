@@ -1,6 +1,7 @@
 package project
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -26,6 +27,26 @@ func init() {
 type npmPackage struct {
 	Main         string            `json:"main"`
 	Dependencies map[string]string `json:"dependencies"`
+	Settings     scriptSettings    `json:"wasaga"`
+}
+
+// scriptSettings is the member "wasaga" of package.json.
+type scriptSettings struct {
+	// Locales are bundled beside those that the code spells out.
+	Locales []string `json:"locales"`
+	// Polyfills, if false, leaves out those that come from npm.
+	Polyfills bool `json:"polyfills"`
+}
+
+// UnmarshalJSON refuses a misspelt key, which the rest of package.json can't.
+func (s *scriptSettings) UnmarshalJSON(text []byte) error {
+	type plain scriptSettings
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode((*plain)(s)); err != nil {
+		return fmt.Errorf(`"wasaga" takes "locales", a list of tags, and "polyfills", true or false: %w`, err)
+	}
+	return nil
 }
 
 // compileScript bundles the project's JavaScript and links it with the engine.
@@ -49,10 +70,15 @@ func compileScript(ctx context.Context, j *job) error {
 	if err != nil {
 		return err
 	}
-	return linkScript(ctx, j, sdk, script)
+	library, err := planStandard(ctx, j, entry, pkg.Settings)
+	if err != nil {
+		return err
+	}
+	return linkScript(ctx, j, sdk, script, library)
 }
 
 func readNPMPackage(dir string) (pkg npmPackage, err error) {
+	pkg.Settings.Polyfills = true
 	file := filepath.Join(dir, "package.json")
 	text, err := os.ReadFile(file)
 	if os.IsNotExist(err) {

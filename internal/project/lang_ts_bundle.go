@@ -1,6 +1,7 @@
 package project
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,32 +16,46 @@ import (
 // script is a bundle, and the JSON of its [sourceLines].
 type script struct{ code, lines []byte }
 
-// bundleScript makes one script of the entry, what it imports and the SDK.
-func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
-	specifier, _ := json.Marshal("./" + entry) // A string always encodes.
-	result := api.Build(api.BuildOptions{
-		Stdin: &api.StdinOptions{
-			Contents:   fmt.Sprintf("import { serve } from %q;\nimport saga from %s;\nserve(saga);\n", scriptSDKName+"/runtime", specifier),
-			Sourcefile: scriptSDKName + ":main",
-			ResolveDir: j.dir,
-		},
+const (
+	// sdkImport matches the imports that the SDK serves.
+	sdkImport = "^" + scriptSDKName + "(/|$)"
+	// mainModule sets the SDK up, then the standard library, and only then loads the saga.
+	mainModule = `import { serve } from "wasaga/runtime";
+import "wasaga:standard";
+import saga from %s;
+serve(saga);
+__wasaga.loaded();
+`
+	// absentBuffer stands for Node's Buffer, and is described in standard/base.ts.
+	absentBuffer = "__wasaga.Buffer"
+)
+
+// scriptOptions says how a saga's imports are found and read.
+func scriptOptions(j *job) api.BuildOptions {
+	return api.BuildOptions{
 		AbsWorkingDir: j.dir,
 		Outfile:       filepath.Join(j.dir, "bundle.js"), // Never written: it makes source paths relative to the project.
 		Bundle:        true,
-		Format:        api.FormatIIFE,
 		Target:        api.ES2023,
 		// Packages' browser builds do without Node.js, as a saga must.
 		Platform: api.PlatformBrowser,
 		Define:   map[string]string{"process.env.NODE_ENV": `"production"`, "global": "globalThis"},
-		// Modules are strict, and a plain script is not.
-		Banner: map[string]string{"js": `"use strict";`},
-		// Names and statements stay as they are, for stacks.
-		MinifyWhitespace: true,
-		LegalComments:    api.LegalCommentsEndOfFile,
-		Sourcemap:        api.SourceMapExternal,
-		SourcesContent:   api.SourcesContentExclude,
-		Plugins:          []api.Plugin{sdkPlugin(sdk)},
-	})
+	}
+}
+
+// bundleScript makes one script of the entry, what it imports and the SDK.
+func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
+	specifier, _ := json.Marshal("./" + entry) // A string always encodes.
+	options := scriptOptions(j)
+	options.Stdin = &api.StdinOptions{Contents: fmt.Sprintf(mainModule, specifier), Sourcefile: scriptSDKName + ":main", ResolveDir: j.dir}
+	options.Format = api.FormatIIFE
+	options.Define["Buffer"] = absentBuffer
+	options.Banner = map[string]string{"js": `"use strict";`} // Modules are strict, and a plain script is not.
+	options.MinifyWhitespace = true                           // Names and statements stay as they are, for stacks.
+	options.LegalComments = api.LegalCommentsEndOfFile
+	options.Sourcemap, options.SourcesContent = api.SourceMapExternal, api.SourcesContentExclude
+	options.Plugins = []api.Plugin{sdkPlugin(sdk)}
+	result := api.Build(options)
 	for kind, messages := range [][]api.Message{api.ErrorMessage: forSagas(result.Errors), api.WarningMessage: result.Warnings} {
 		for _, text := range api.FormatMessages(messages, api.FormatMessagesOptions{Kind: api.MessageKind(kind)}) {
 			_, _ = fmt.Fprint(j.log, text) // The log is a courtesy.
@@ -54,12 +69,18 @@ func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
 	for _, file := range result.OutputFiles {
 		switch filepath.Base(file.Path) {
 		case "bundle.js":
-			bundle.code = file.Contents
+			bundle.code = restoreBufferTests(file.Contents)
 		case "bundle.js.map":
 			bundle.lines, err = sourceLinesJSON(file.Contents)
 		}
 	}
 	return bundle, err
+}
+
+// restoreBufferTests lets code that asks whether Buffer exists learn that it
+// does not. The padding keeps the source map's columns.
+func restoreBufferTests(code []byte) []byte {
+	return bytes.ReplaceAll(code, []byte("typeof "+absentBuffer), fmt.Appendf(nil, "typeof %*s", len(absentBuffer), "Buffer"))
 }
 
 // forSagas replaces esbuild's advice to build for Node.js, which a saga can't take.
@@ -84,12 +105,19 @@ func sdkPlugin(sdk fs.FS) api.Plugin {
 		return api.OnResolveResult{Path: file, Namespace: scriptSDKName}, nil
 	}
 	return api.Plugin{Name: scriptSDKName, Setup: func(build api.PluginBuild) {
-		build.OnResolve(api.OnResolveOptions{Filter: "^" + scriptSDKName + "(/|$)"}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
+		build.OnResolve(api.OnResolveOptions{Filter: sdkImport}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
 			_, module, named := strings.Cut(args.Path, "/")
 			if !named {
 				module = "index"
 			}
 			return found("src/" + module + ".ts")
+		})
+		build.OnResolve(api.OnResolveOptions{Filter: "^wasaga:standard$"}, func(api.OnResolveArgs) (api.OnResolveResult, error) {
+			return api.OnResolveResult{Path: "standard", Namespace: scriptSDKName}, nil
+		})
+		build.OnLoad(api.OnLoadOptions{Filter: "^standard$", Namespace: scriptSDKName}, func(api.OnLoadArgs) (api.OnLoadResult, error) {
+			call := standardFunction + "();"
+			return api.OnLoadResult{Contents: &call}, nil
 		})
 		build.OnResolve(api.OnResolveOptions{Filter: `^\.`, Namespace: scriptSDKName}, func(args api.OnResolveArgs) (api.OnResolveResult, error) {
 			return found(path.Join(path.Dir(args.Importer), args.Path))

@@ -2,7 +2,6 @@ package project
 
 import (
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"io/fs"
 	"os"
@@ -24,37 +23,71 @@ var (
 	engineLinkFlags = []string{"-mexec-model=reactor", fmt.Sprintf("-Wl,--stack-first,-z,stack-size=%d,--strip-debug", engineStackBytes)}
 )
 
-// linkScript writes the module: QuickJS, the SDK's engine.c, and the script as data.
-func linkScript(ctx context.Context, j *job, sdk fs.FS, s script) error {
-	scratch := filepath.Dir(j.output)
-	clang, err := findClang(ctx, scratch, false, slices.Concat(engineFlags, engineLinkFlags))
+// engine is QuickJS, compiled, and the clang that links it.
+type engine struct{ clang, objects string }
+
+func findEngine(ctx context.Context, j *job) (engine, error) {
+	clang, err := findClang(ctx, filepath.Dir(j.output), false, slices.Concat(engineFlags, engineLinkFlags))
 	if err != nil {
-		return err
+		return engine{}, err
 	}
 	objects, err := cachedQuickJS(ctx, j, clang)
+	return engine{clang, objects}, err
+}
+
+// link makes a module of QuickJS and the C files among args.
+func (e engine) link(ctx context.Context, j *job, output string, args ...string) error {
+	args = slices.Concat(engineFlags, engineLinkFlags, []string{"-I", e.objects, "-o", output}, args)
+	for _, unit := range engineUnits {
+		args = append(args, filepath.Join(e.objects, unit+".o"))
+	}
+	return j.run(ctx, nil, e.clang, args...)
+}
+
+// linkScript writes the module: QuickJS, the SDK's engine.c, and the script and its library as data.
+func linkScript(ctx context.Context, j *job, sdk fs.FS, s script, library standardLibrary) error {
+	e, err := findEngine(ctx, j)
 	if err != nil {
 		return err
 	}
-	sources := filepath.Join(scratch, "engine")
+	standard, err := library.bundle(j)
+	if err != nil {
+		return err
+	}
+	sources := filepath.Join(filepath.Dir(j.output), "engine")
+	args := []string{filepath.Join(sources, "engine.c"), filepath.Join(sources, "script.c")}
+	var polyfills string
+	if len(library.packages) == 0 {
+		// A function is hoisted, so it can come last, where it moves none of the bundle's lines.
+		s.code = append(s.code, standard...)
+	} else {
+		if polyfills, err = e.polyfillsInC(ctx, j, standard, library.data.text); err != nil {
+			return err
+		}
+		args = append(args, "-Wl,--wrap=JS_NewContext")
+	}
 	glue, err := fs.Sub(sdk, "engine")
 	if err == nil {
 		err = os.CopyFS(sources, glue)
 	}
 	if err == nil {
-		data := cConstant("wasaga_script", s.code) + cConstant("wasaga_lines", s.lines)
+		data := polyfills + cConstant("wasaga_script", s.code) + cConstant("wasaga_lines", s.lines)
 		err = os.WriteFile(filepath.Join(sources, "script.c"), []byte(data), 0o644)
 	}
 	if err != nil {
 		return fmt.Errorf("prepare the JavaScript engine's sources: %w", err)
 	}
-	args := slices.Concat(engineFlags, engineLinkFlags, []string{
-		"-I", objects, "-o", j.output,
-		filepath.Join(sources, "engine.c"), filepath.Join(sources, "script.c"),
-	})
-	for _, unit := range engineUnits {
-		args = append(args, filepath.Join(objects, unit+".o"))
+	return e.link(ctx, j, j.output, args...)
+}
+
+// polyfillsInC gives standard/c/polyfills.c with the constants that it needs.
+func (e engine) polyfillsInC(ctx context.Context, j *job, script, data []byte) (string, error) {
+	loader, err := readStandard("c/polyfills.c")
+	if err != nil {
+		return "", err
 	}
-	return j.run(ctx, nil, clang, args...)
+	bytecode, err := e.bytecode(ctx, j, script)
+	return string(loader) + cConstant("wasaga_bytecode", bytecode) + cConstant("wasaga_data", data), err
 }
 
 // cachedQuickJS gives the folder of QuickJS's objects and headers, which it makes if need be.
@@ -63,40 +96,19 @@ func cachedQuickJS(ctx context.Context, j *job, clang string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("%s --version: %w; install it again", clang, err)
 	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", fmt.Errorf("%w; the JavaScript engine needs a cache folder, so set one", err)
-	}
-	cache = filepath.Join(cache, "wasaga", "quickjs")
-	key := sha256.Sum256(fmt.Append(version, quickJSSHA256, engineFlags))
-	dir := filepath.Join(cache, fmt.Sprintf("%x", key[:12]))
-	if hasEngine(dir) {
-		return dir, nil
-	}
-
-	// Builds that run at once each work apart, and the first to finish is kept.
-	if err := os.MkdirAll(cache, 0o755); err != nil {
-		return "", fmt.Errorf("%w; make the cache folder writable", err)
-	}
-	work, err := os.MkdirTemp(cache, "partial-")
-	if err != nil {
-		return "", fmt.Errorf("%w; make the cache folder writable", err)
-	}
-	defer os.RemoveAll(work)
-	if err := unpackQuickJS(ctx, j, work); err != nil {
-		return "", err
-	}
-	_, _ = fmt.Fprintln(j.log, "Compiling the JavaScript engine. Only the first build does this.")
-	for _, unit := range engineUnits {
-		base := filepath.Join(work, unit)
-		if err := j.run(ctx, nil, clang, slices.Concat(engineFlags, []string{"-c", base + ".c", "-o", base + ".o"})...); err != nil {
-			return "", err
+	return cachedFolder("quickjs", fmt.Append(version, quickJSSHA256, engineFlags), hasEngine, func(dir string) error {
+		if err := unpackQuickJS(ctx, j, dir); err != nil {
+			return err
 		}
-	}
-	if err := os.Rename(work, dir); err != nil && !hasEngine(dir) {
-		return "", fmt.Errorf("%w; delete %s and build again", err, dir)
-	}
-	return dir, nil
+		_, _ = fmt.Fprintln(j.log, "Compiling the JavaScript engine. Only the first build does this.")
+		for _, unit := range engineUnits {
+			base := filepath.Join(dir, unit)
+			if err := j.run(ctx, nil, clang, slices.Concat(engineFlags, []string{"-c", base + ".c", "-o", base + ".o"})...); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 func hasEngine(dir string) bool {

@@ -1,4 +1,4 @@
-// The globals that a saga sees beyond the language's own.
+// The globals that stand for the outside world. The build adds the rest, from standard/.
 
 import { engine } from "./engine.ts";
 import { show } from "./explain.ts";
@@ -36,32 +36,6 @@ function log(...values: unknown[]): void {
   engine.log([head, ...values.map((value) => show(value))].join(" ") + "\n");
 }
 
-class TextEncoder {
-  readonly encoding = "utf-8";
-
-  encode(text = ""): Uint8Array {
-    const bytes = unescape(encodeURIComponent(text.toWellFormed()));
-    return Uint8Array.from(bytes, (byte) => byte.charCodeAt(0));
-  }
-}
-
-/** It knows only UTF-8, and throws on bytes that are not. */
-class TextDecoder {
-  readonly encoding = "utf-8";
-
-  constructor(label = "utf-8") {
-    if (!/^utf-?8$/i.test(label)) throw new RangeError(`a saga decodes only UTF-8, not ${label}`);
-  }
-
-  decode(data: ArrayBuffer | ArrayBufferView = new ArrayBuffer(0)): string {
-    const bytes = ArrayBuffer.isView(data)
-      ? new Uint8Array(data.buffer, data.byteOffset, data.byteLength)
-      : new Uint8Array(data);
-    const escaped = Array.from(bytes, (byte) => "%" + byte.toString(16).padStart(2, "0"));
-    return decodeURIComponent(escaped.join("")).replace(/^\uFEFF/, "");
-  }
-}
-
 export function installGlobals(): void {
   Math.random = random;
   // JSON.stringify writes a bigint as a number, as payloads have it.
@@ -79,12 +53,10 @@ export function installGlobals(): void {
       randomUUID,
       getRandomValues: denied(
         "crypto.getRandomValues",
-        "use crypto.randomUUID() for an id, and get a secret from an effect",
+        "use crypto.randomUUID() or nanoid/non-secure for an id, and get a secret from an effect",
       ),
     },
     performance: { now, timeOrigin: 0 },
-    TextEncoder,
-    TextDecoder,
   };
   for (const [name, remedy] of Object.entries(DENIED)) globals[name] = denied(name, remedy);
   for (const [name, value] of Object.entries(globals)) {
