@@ -183,9 +183,7 @@ func TestTimersWaitForABrokerThatIsDownAndHoldUpNoOthers(t *testing.T) {
 func TestTimersFireRegardlessAfterTheirHold(t *testing.T) {
 	s, paid, unpaid, _ := outage(t, "limits: {timer_hold: 1s}\n")
 	s.wantEndings(append(paid, unpaid...), saga.Compensated)
-	if want := "wasaga_timers_overrun_total 600\n"; !strings.Contains(s.scrape(), want) {
-		t.Errorf("the metrics lack %s", want)
-	}
+	bustest.Eventually(t, "each is counted", func() bool { return strings.Contains(s.scrape(), "\nwasaga_timers_overrun_total 600\n") })
 }
 
 func TestStartsThatWaitForAQuotaHoldNoTimerForLong(t *testing.T) {
