@@ -2,7 +2,7 @@
 // and replace these refusals.
 
 import { define } from "./define.ts";
-import { raiseUnread, refuse, refusing } from "./refusal.ts";
+import { hasRefused, raiseUnread, refuse, refusing } from "./refusal.ts";
 import "./text.ts";
 
 const NOT_BUNDLED =
@@ -56,7 +56,7 @@ define(engine, {
       try {
         return call(kind, input, state, event);
       } finally {
-        raiseUnread();
+        if (hasRefused) raiseUnread();
       }
     };
   },

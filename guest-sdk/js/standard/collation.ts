@@ -4,7 +4,7 @@
 import { define } from "./define.ts";
 import { refuse, USE_EFFECT } from "./refusal.ts";
 import { choice, onlyAs, optionsOf } from "./intl/options.ts";
-import { canonicalTags } from "./intl/tags.ts";
+import { canonicalTags, chosenTag } from "./intl/tags.ts";
 
 /** The locales that keep the default order. */
 const UNTAILORED = /^(?!fr-CA)(de|en|fr|ga|id|it|ms|nl|pt|sw)(-[A-Z]{2})?$/;
@@ -79,7 +79,7 @@ export class Collator {
   readonly #keys = new Map<string, Key>();
 
   constructor(locales?: unknown, settings?: unknown) {
-    Collator.supportedLocalesOf(canonicalTags(locales)[0]);
+    Collator.supportedLocalesOf(chosenTag(locales));
     const options = optionsOf(settings);
     onlyAs(options, "usage", "sort");
     onlyAs(options, "collation");

@@ -1,12 +1,12 @@
 import { define } from "./define.ts";
-import { canonicalTags } from "./intl/tags.ts";
+import { chosenTag } from "./intl/tags.ts";
 import { refuse, USE_EFFECT } from "./refusal.ts";
 
 /** The languages that have rules of their own for upper and lower case. */
 const SPECIAL = /^(az|el|hy|lt|tr)\b/;
 
 function checked(text: string, locales: unknown): string {
-  const [tag = ""] = canonicalTags(locales);
+  const tag = chosenTag(locales);
   if (SPECIAL.test(tag)) refuse(`changing case in the locale ${tag}`, USE_EFFECT);
   return String.prototype.concat.call(text);
 }

@@ -2,8 +2,8 @@
 // packages/intl/extract.js takes out of them. "wasaga build" supplies both.
 
 declare module "whatwg-url" {
-  export const URL: unknown;
-  export const URLSearchParams: unknown;
+  export const URL: new (...values: unknown[]) => object;
+  export const URLSearchParams: typeof URL;
 }
 
 declare module "@formatjs/intl-datetimeformat" {

@@ -2,6 +2,9 @@
 
 const unread = new Set<Error>();
 
+/** Cheaper to ask after every call than `unread`. */
+export let hasRefused = false;
+
 /**
  * Throws an error that says what to do. Libraries catch errors and carry on with a
  * fallback, so unless some code reads its message, {@link raiseUnread} throws it again.
@@ -18,11 +21,11 @@ export function refuse(what: string, remedy: string): never {
     set: (text: string) => void (message = text),
   });
   unread.add(error);
+  hasRefused = true;
   throw error;
 }
 
 export function raiseUnread(): void {
-  if (unread.size === 0) return;
   for (const error of unread) throw error;
 }
 

@@ -5,7 +5,7 @@ import { type Layout, layoutOf, type Scope } from "./date-options.ts";
 import { dateData, unusual } from "./date-patterns.ts";
 import { type Locale, localeOf, supportedLocalesOf } from "./locales.ts";
 import { publish } from "./namespace.ts";
-import { choice, type Options, optionsOf } from "./options.ts";
+import { choice, type Options, optionsOf, reused } from "./options.ts";
 import { offsetAt, offsetText, UTC, type Zone, zoneName, zoneNamed } from "./zones.ts";
 
 interface Part {
@@ -117,11 +117,15 @@ class Formatter {
   }
 }
 
+const formatters = (scope: Scope): ((locales: unknown, options: unknown) => Formatter) =>
+  reused((locales, options) => new Formatter(locales, options, scope));
+const anyFormatter = formatters("any");
+
 class DateTimeFormat {
   readonly #formatter: Formatter;
 
   constructor(locales?: unknown, options?: unknown) {
-    this.#formatter = new Formatter(locales, options, "any");
+    this.#formatter = anyFormatter(locales, options);
   }
 
   static supportedLocalesOf = supportedLocalesOf;
@@ -150,9 +154,10 @@ class DateTimeFormat {
 publish("DateTimeFormat", DateTimeFormat, ["formatRange", "formatRangeToParts"]);
 
 function method(scope: Scope): (this: Date, locales?: unknown, options?: unknown) => string {
+  const formatter = formatters(scope);
   return function (locales, options) {
     const time = Date.prototype.getTime.call(this);
-    return Number.isNaN(time) ? "Invalid Date" : new Formatter(locales, options, scope).text(time);
+    return Number.isNaN(time) ? "Invalid Date" : formatter(locales, options).text(time);
   };
 }
 

@@ -2,7 +2,7 @@
 
 import { bundled, files, known } from "locale-data";
 import { refuse } from "../refusal.ts";
-import { canonicalTags, DEFAULT_TAG } from "./tags.ts";
+import { canonicalTags, chosenTag } from "./tags.ts";
 
 export interface Locale {
   /** As resolvedOptions() gives it. */
@@ -25,9 +25,8 @@ function find(tag: string): Locale {
   return refuse(`the locale ${tag}`, `format it in an effect, or use one of ${known}`);
 }
 
-/** Takes the first of a `locales` argument, as Node, which has them all, would. */
 export function localeOf(locales: unknown): Locale {
-  return find(canonicalTags(locales)[0] ?? DEFAULT_TAG);
+  return find(chosenTag(locales));
 }
 
 export function supportedLocalesOf(locales: unknown): string[] {

@@ -1,8 +1,8 @@
 // The global Intl. Every member exists, so that no library takes a fallback with other answers.
 
 import { define } from "../define.ts";
-import { refusing, USE_EFFECT } from "../refusal.ts";
-import { canonicalTags } from "./tags.ts";
+import { refuse, refusing, USE_EFFECT } from "../refusal.ts";
+import { canonicalTags, subtagsOf } from "./tags.ts";
 
 const namespace = {};
 const NAME_IT = "the build bundles it if the source spells out its name";
@@ -20,7 +20,13 @@ leaveOut(
   "Collator DateTimeFormat ListFormat Locale NumberFormat PluralRules RelativeTimeFormat",
   NAME_IT,
 );
-define(namespace, { getCanonicalLocales: canonicalTags });
+define(namespace, {
+  getCanonicalLocales(locales: unknown): string[] {
+    const tags = canonicalTags(locales);
+    const extended = tags.find((tag) => subtagsOf(tag).rest !== "");
+    return extended === undefined ? tags : refuse(`the canonical form of ${extended}`, USE_EFFECT);
+  },
+});
 Object.defineProperty(namespace, Symbol.toStringTag, { value: "Intl", configurable: true });
 define(globalThis, { Intl: namespace });
 
@@ -39,5 +45,8 @@ export function publish(name: string, type: Class, missing: string[] = []): void
   // The oldest three may be called without `new`.
   const callable = /^(Collator|DateTimeFormat|NumberFormat)$/.test(name);
   const apply = (_: Class, __: unknown, values: never[]): object => new type(...values);
-  define(namespace, { [name]: callable ? new Proxy(type, { apply }) : type });
+  const constructor = callable ? new Proxy(type, { apply }) : type;
+  Object.defineProperty(type, "name", { value: name }); // The bundler may have renamed it.
+  define(prototype, { constructor });
+  define(namespace, { [name]: constructor });
 }

@@ -6,8 +6,14 @@ import { refuse, USE_EFFECT } from "../refusal.ts";
 import { create } from "./formatjs.ts";
 import { supportedLocalesOf } from "./locales.ts";
 import { publish } from "./namespace.ts";
-import { onlyAs, type Options, optionsOf } from "./options.ts";
-import { checkCountable, loadNumbers, shownDigits, withFormOf } from "./numbers.ts";
+import { onlyAs, type Options, optionsOf, reused } from "./options.ts";
+import {
+  checkCountable,
+  isSpecialCurrency,
+  loadNumbers,
+  shownDigits,
+  withFormOf,
+} from "./numbers.ts";
 
 /** In the order that Node lists them. */
 const RESOLVED =
@@ -81,6 +87,9 @@ class NumberFormat {
       onlyAs(optionsOf(options), "currencyDisplay", "symbol", "narrowSymbol", "code");
     this.#tag = tag;
     this.#options = instance.resolvedOptions() as unknown as Options;
+    const { currency } = this.#options;
+    if (isSpecialCurrency(id, currency))
+      refuse(`${currency as string} in the locale ${tag}`, USE_EFFECT);
   }
 
   static supportedLocalesOf = supportedLocalesOf;
@@ -94,6 +103,8 @@ class NumberFormat {
     if (notation === "compact" && size > 0 && size < 1) {
       refuse("a number below 1 in compact notation", "use the standard notation for it");
     }
+    const overflows = size === Infinity && typeof value !== "number";
+    if (overflows) refuse("a number of over 308 digits", USE_EFFECT);
     if (style !== "decimal" && !Number.isFinite(size)) {
       refuse(
         `${Number(value)} in the style ${style as string}`,
@@ -120,10 +131,12 @@ class NumberFormat {
 
 publish("NumberFormat", NumberFormat, ["formatRange", "formatRangeToParts"]);
 
+const formatter = reused((locales, options) => new NumberFormat(locales, options));
+
 for (const { prototype } of [Number, BigInt]) {
   define(prototype, {
     toLocaleString(this: number, locales?: unknown, options?: unknown): string {
-      return new NumberFormat(locales, options).format((prototype as number).valueOf.call(this));
+      return formatter(locales, options).format((prototype as number).valueOf.call(this));
     },
   });
 }

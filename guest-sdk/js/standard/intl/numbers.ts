@@ -24,6 +24,11 @@ export const loadNumbers = loader(NumberFormat, (id) => ({
   },
 }));
 
+/** Whether the locale writes the currency in a way of its own, which FormatJS does not know. */
+export function isSpecialCurrency(id: string, currency: unknown): boolean {
+  return (numbersOf(id) as { specialCurrencies: unknown[] }).specialCurrencies.includes(currency);
+}
+
 /** The rules read digits into a double, which is exact only so far. */
 export function checkCountable(value: unknown): void {
   const size = Math.abs(Number(value));

@@ -1,4 +1,5 @@
 import { refuse, USE_EFFECT } from "../refusal.ts";
+import { DEFAULT_TAG } from "./tags.ts";
 
 export type Options = Record<string, unknown>;
 
@@ -24,4 +25,19 @@ export function onlyAs(options: Options, name: string, ...supported: unknown[]):
   const value = options[name];
   if (value === undefined || supported.includes(value)) return;
   refuse(`the option ${name}: ${value as string}`, `leave it out, or ${USE_EFFECT}`);
+}
+
+const isSimple = (value: unknown): boolean =>
+  typeof value === "string" || typeof value === "boolean" || Number.isFinite(value);
+
+/** Gives `make`, but reuses its result for equal arguments: a formatter costs more to make than to use. */
+export function reused<Made>(make: (locales: unknown, options: unknown) => Made): typeof make {
+  const made = new Map<string, Made>();
+  return (locales = DEFAULT_TAG, options = {}) => {
+    const isPlain = options !== null && Object.getPrototypeOf(options) === Object.prototype;
+    if (!isPlain || ![locales, ...Object.values(options as Options)].every(isSimple))
+      return make(locales, options);
+    const key = JSON.stringify([locales, options]);
+    return made.get(key) ?? (made.set(key, make(locales, options)).get(key) as Made);
+  };
 }

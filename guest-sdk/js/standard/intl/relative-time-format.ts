@@ -1,4 +1,5 @@
 import Polyfill from "@formatjs/intl-relativetimeformat";
+import { refuse } from "../refusal.ts";
 import { create, loader } from "./formatjs.ts";
 import { parsed, supportedLocalesOf } from "./locales.ts";
 import { publish } from "./namespace.ts";
@@ -20,13 +21,22 @@ class RelativeTimeFormat {
 
   static supportedLocalesOf = supportedLocalesOf;
 
-  format(value: number, unit: Intl.RelativeTimeFormatUnit): string {
+  #check(value: number): void {
     checkCountable(value);
+    const gap = Math.abs(value - Math.round(value));
+    // Node says "yesterday" for nearly one day ago, and FormatJS does not.
+    if (gap > 0 && gap < 0.01 && this.#format.resolvedOptions().numeric === "auto") {
+      refuse(`${value} with numeric: "auto"`, "round the number first");
+    }
+  }
+
+  format(value: number, unit: Intl.RelativeTimeFormatUnit): string {
+    this.#check(value);
     return this.#format.format(value, unit);
   }
 
   formatToParts(value: number, unit: Intl.RelativeTimeFormatUnit): object[] {
-    checkCountable(value);
+    this.#check(value);
     return this.#format.formatToParts(value, unit);
   }
 }

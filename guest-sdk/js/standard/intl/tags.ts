@@ -9,7 +9,8 @@ const TAG =
   /^([a-z]{2,3}|[a-z]{5,8})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?((?:-(?:[a-z\d]{5,8}|\d[a-z\d]{3}))*(?:-[a-wyz\d](?:-[a-z\d]{2,8})+)*(?:-x(?:-[a-z\d]{1,8})+)?)$/;
 
 /** Codes that stand for others, which only the full tables could replace. */
-const RETIRED = /^(bh|in|iw|ji|jw|mo|sh|tl|tw|(?!fil$)[a-z]{3,})$/;
+const RETIRED = /^(bh|in|iw|ji|jw|mo|sh|tl|tw|(?!fil$|und$|default$)[a-z]{3,})$/;
+const RETIRED_REGION = /^(an|bu|cs|dd|fx|nt|su|tp|uk|yd|yu|zr|(?!001|150|419)\d+)$/;
 
 export interface Subtags {
   language: string;
@@ -22,8 +23,8 @@ export interface Subtags {
 export function subtagsOf(tag: string): Subtags {
   const [, language, script, region, rest = ""] = TAG.exec(tag.toLowerCase()) ?? [];
   if (language === undefined) throw new RangeError(`Incorrect locale information provided: ${tag}`);
-  if (RETIRED.test(language))
-    refuse(`the locale ${tag}`, "name its language by the current two letters");
+  if (RETIRED.test(language) || RETIRED_REGION.test(region ?? ""))
+    refuse(`the locale ${tag}`, "name its language and region by their current two letters");
   return {
     language,
     script: script?.replace(/^./, (letter) => letter.toUpperCase()),
@@ -46,4 +47,9 @@ export function canonicalTags(locales: unknown): string[] {
   if (locales === null) throw new TypeError("Incorrect locale information provided");
   const isOne = typeof locales === "string" || "baseName" in Object(locales);
   return [...new Set(Array.from(isOne ? [locales] : (locales as unknown[]), canonicalTag))];
+}
+
+/** The tag that Node, which has every locale, takes from a `locales` argument. "default" names none. */
+export function chosenTag(locales: unknown): string {
+  return canonicalTags(locales).find((tag) => tag !== "default" && tag !== "und") ?? DEFAULT_TAG;
 }

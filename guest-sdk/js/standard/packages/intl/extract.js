@@ -12,6 +12,8 @@ const supplemental = (name) =>
   read(`node_modules/cldr-core/supplemental/${name}.json`).supplemental;
 const cldrDates = (id, name) =>
   read(`node_modules/cldr-dates-full/main/${id}/${name}.json`).main[id].dates;
+const cldrNumbers = (id, name) =>
+  read(`node_modules/cldr-numbers-full/main/${id}/${name}.json`).main[id].numbers;
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
 const pick = (object, keys) => Object.fromEntries(keys.map((key) => [key, object[key]]));
@@ -159,11 +161,14 @@ function relativeTimes(id) {
 
 function writeLocale(id) {
   const { numbers, currencies, units } = formatJS("numberformat", id);
-  // FormatJS has these from a later release of the CLDR than Node.
-  const { group } = read(`node_modules/cldr-numbers-full/main/${id}/numbers.json`).main[id].numbers[
-    "symbols-numberSystem-latn"
-  ];
-  numbers.symbols.latn.group = group;
+  const cldr = cldrNumbers(id, "numbers");
+  const symbols = cldr["symbols-numberSystem-latn"];
+  numbers.symbols.latn.group = symbols.group; // FormatJS has it from a later release of the CLDR than Node.
+  const usual = { ...symbols, pattern: cldr["currencyFormats-numberSystem-latn"].standard };
+  const isSpecial = (currency) =>
+    ["pattern", "decimal", "group"].some((key) => key in currency && currency[key] !== usual[key]);
+  const own = cldrNumbers(id, "currencies").currencies;
+  numbers.specialCurrencies = Object.keys(own).filter((code) => isSpecial(own[code]));
   const latin = (systems) => pick(systems, ["latn"]);
   const parts = {
     dates: dates(id, numbers.symbols.latn.decimal),

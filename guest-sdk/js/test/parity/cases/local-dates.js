@@ -104,6 +104,7 @@ export function formatted([locale, options, time]) {
 
 export default () => [
   ...same(
+    () => [DATE.toLocaleString("default", { month: "long" }), Intl.DateTimeFormat.name],
     () => DATE.toLocaleDateString("en-CA", { timeZone: "Asia/Tokyo" }),
     () => [
       DATE.toLocaleString(),

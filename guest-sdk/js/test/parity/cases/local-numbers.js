@@ -142,6 +142,9 @@ export default () => [
   ),
   ...sameOrRefused(each(Array.from({ length: 1500 }, sampler(7)), formatted)),
   ...refused(
+    () => (1).toLocaleString("it", { style: "currency", currency: "ITL" }),
+    () => new Intl.NumberFormat().format("1e400"),
+    () => new Intl.RelativeTimeFormat("en", { numeric: "auto" }).format(-1.001, "day"),
     () => (1).toLocaleString("bn"),
     () => (1).toLocaleString("en", { numberingSystem: "thai" }),
     () => new Intl.NumberFormat().formatRange(1, 2),

@@ -59,6 +59,7 @@ export default () => {
       ),
     ),
     ...refused(
+      each(["de-DD", "en-u-nu-latn-ca-gregory"], Intl.getCanonicalLocales),
       () => "ä".localeCompare("z", "sv"),
       () => "я".localeCompare("Б"),
       () => "a".localeCompare("A", "en", { caseFirst: "upper" }),

@@ -66,6 +66,14 @@ export default () => {
   const bytes = () => times(below(7), () => pick(BYTES));
   return [
     ...same(
+      () => `${new URLSearchParams(null)}`,
+      () => {
+        try {
+          return new URL("x");
+        } catch ({ message, code, input }) {
+          return [message, code, input];
+        }
+      },
       each(URLS, (text) => partsOf(new URL(text))),
       each(URLS, (text) => [URL.canParse(text), URL.parse(text)?.href]),
       each(
