@@ -21,8 +21,20 @@ export function refuse(what: string, remedy: string): never {
     set: (text: string) => void (message = text),
   });
   unread.add(error);
+  if (!hasRefused) watchConsole();
   hasRefused = true;
   throw error;
+}
+
+/** To log a refusal is to read it, in a replay too, where the console looks at nothing. */
+function watchConsole(): void {
+  const methods = console as unknown as Record<string, (...values: unknown[]) => void>;
+  for (const [name, log] of Object.entries(methods)) {
+    methods[name] = (...values) => {
+      for (const value of values) unread.delete(value as Error);
+      log(...values);
+    };
+  }
 }
 
 export function raiseUnread(): void {

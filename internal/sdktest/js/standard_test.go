@@ -14,7 +14,7 @@ import (
 )
 
 // caseSaga runs the function that its input names, on the input's other member.
-const caseSaga = `import { workflow } from "wasaga/ambient";
+const caseSaga = `import { sleep, workflow } from "wasaga/ambient";
 const quietly = (run) => { try { return run(); } catch { return false; } };
 const cases = {%s};
 export default workflow({ name: "cases" }, async ([name, value]) => cases[name](value));`
@@ -95,6 +95,7 @@ func TestWithoutPolyfills(t *testing.T) {
 		"saga.js": fmt.Sprintf(caseSaga, `
 			url: (text) => quietly(() => new URL(text)),
 			day: () => new Date(0).toLocaleDateString(),
+			logged: async () => { try { new URL("a"); } catch (error) { console.log(error); } await sleep(1); return 1; },
 			order: () => ["B", "a"].sort((a, b) => a.localeCompare(b)),
 			units: (text) => text.split("").map((unit) => unit.charCodeAt(0).toString(16)).join(" "),
 			cut: (text) => ({ [text.slice(0, 2)]: [text.slice(0, 2) + "é", text.slice(2), text.slice(0, 2) + text.slice(2), new String(text.slice(2))] }),
@@ -104,6 +105,10 @@ func TestWithoutPolyfills(t *testing.T) {
 	c.traps(`["url","https://example.com"]`, "URL is not available in a saga", `"polyfills": false`)
 	c.traps(`["day"]`, "toLocaleDateString is not available in a saga")
 	c.gives(`["order"]`, `["a","B"]`)
+
+	logged := &instance{t: t, program: c.program}
+	timer := only(t, logged.start(`["logged"]`), abi.KindTimer)
+	only(t, logged.call(abi.ExportOnEvent, abi.Input{Event: &abi.Event{Kind: abi.EventTimer, Name: timer.Name}}), abi.KindComplete)
 
 	// Text and numbers at the engine's edge.
 	c.gives(`["units","a\ud83d\ude00😀\u2028"]`, `"61 d83d de00 d83d de00 2028"`)
