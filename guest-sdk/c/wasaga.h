@@ -60,7 +60,7 @@ wasaga_json wasaga_end(wasaga_builder *builder); // The builder is then spent.
 typedef struct wasaga_call {
   wasaga_json saga; // {"tenant","name","id"}
   wasaga_json now, seed, state;
-  wasaga_json event; // In wasaga_on_event: {"kind","name","payload","result","reason"}
+  wasaga_json event; // In wasaga_on_event: {"kind","name","payload","subject",...}
   wasaga_json step;  // In wasaga_compensate: {"step","payload","result","output",...}
   wasaga_json from;  // In wasaga_migrate: {"version"}
   // Set it to replace the state. Left absent, the state stays.

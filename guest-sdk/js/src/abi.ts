@@ -41,6 +41,8 @@ export interface Event {
   readonly payload?: unknown;
   readonly result?: "succeeded" | "failed" | "timed_out";
   readonly reason?: string;
+  readonly subject?: string;
+  readonly correlations?: readonly string[];
 }
 
 /** The step to undo. It has no output if its result is unknown. */

@@ -3,8 +3,8 @@
 import type { Description, DoneStep, Input, Saga } from "./abi.ts";
 import { answer, undoItems } from "./items.ts";
 import { stringify } from "./engine.ts";
+import { type Message, messageOf } from "./message.ts";
 import type { Undo } from "./operation.ts";
-import type { Message } from "./run.ts";
 import { Recorder, type Turn } from "./turn.ts";
 
 /** How a step ended. Only a step with the option `catch` gets here without having succeeded. */
@@ -22,7 +22,7 @@ type Handler<State, What> = (turn: Turn, state: State, what: What) => State | vo
 /** An input without a handler is ignored. */
 export interface Handlers<State, Start> {
   /** Gives the first state. `trigger` is the type of the event that started the saga, or empty. */
-  start(turn: Turn, input: Start, trigger: string): State;
+  start(turn: Turn, input: Start, trigger: string, subject?: string): State;
   onResult?: Handler<NoInfer<State>, StepResult>;
   onEvent?: Handler<NoInfer<State>, Message>;
   onTimer?: Handler<NoInfer<State>, string>;
@@ -42,11 +42,11 @@ export function machine<State, Start = unknown>(
     const { kind, name, payload = null, result = "succeeded", reason = "" } = input.event;
     switch (kind) {
       case "start":
-        return handlers.start(turn, payload as Start, name);
+        return handlers.start(turn, payload as Start, name, input.event.subject);
       case "result":
         return handlers.onResult?.(turn, state, { step: name, result, output: payload, reason });
       case "event":
-        return handlers.onEvent?.(turn, state, { name, payload });
+        return handlers.onEvent?.(turn, state, messageOf(input.event));
       case "timer":
         return handlers.onTimer?.(turn, state, name);
     }

@@ -53,7 +53,7 @@ class Execution {
 
   constructor(launch: Launch, input: Input, start: Event) {
     this.launch = launch;
-    this.run = new Run(input.saga, start.name);
+    this.run = new Run(input.saga, start.name, start.subject);
     setCurrentRun(this.run);
   }
 

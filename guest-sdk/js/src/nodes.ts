@@ -1,10 +1,10 @@
 // A state machine as a graph: each node does one step or waits, then names the next.
 
-import type { Description, DoneStep, Duration, Saga } from "./abi.ts";
+import type { Description, DoneStep, Duration, Saga, Trigger } from "./abi.ts";
 import { StepError } from "./failure.ts";
 import { machine, synchronous } from "./handlers.ts";
+import { fits, type Message } from "./message.ts";
 import { type Operation, stepName, type Undo } from "./operation.ts";
-import type { Message } from "./run.ts";
 import type { Turn } from "./turn.ts";
 
 /** The next node, or a function that may change the shared `data` and chooses it. */
@@ -27,6 +27,8 @@ export interface StepNode<Data, Label, Output> {
 export interface WaitNode<Data, Label, Payload> {
   /** The event to wait for, which may have come already. */
   event: string;
+  /** Takes only the events that came by this trigger. */
+  on?: Trigger;
   after: Next<Data, Label, Payload>;
   timeout?: { after: Duration; then: Next<Data, Label, undefined> };
 }
@@ -116,7 +118,7 @@ export class NodeBuilder<Data, Label extends string, Start> {
       },
       onEvent: (turn, state, message) => {
         const node = this.find(state.node);
-        if (node.kind === "wait" && node.event === message.name) {
+        if (node.kind === "wait" && fits(message, [node.event], node.on)) {
           if (node.timeout !== undefined) turn.cancelTimer(state.name);
           this.follow(turn, state, node.after, message.payload);
         } else if (awaited.has(message.name)) {
@@ -174,8 +176,8 @@ export class NodeBuilder<Data, Label extends string, Start> {
   ): void {
     let node = this.move(state, next, what);
     while (node.kind === "wait") {
-      const { event, after } = node;
-      const place = state.early.findIndex((message) => message.name === event);
+      const { event, on, after } = node;
+      const place = state.early.findIndex((message) => fits(message, [event], on));
       if (place < 0) break;
       node = this.move(state, after, state.early.splice(place, 1)[0]?.payload);
     }

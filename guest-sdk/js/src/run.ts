@@ -1,9 +1,10 @@
 // One run of a straight-line saga's code: what it has asked for and what it waits for.
 
-import type { Duration, Event, Mode, Ref } from "./abi.ts";
+import type { Duration, Event, Mode, Ref, Trigger } from "./abi.ts";
 import { StepError } from "./failure.ts";
 import { Future } from "./future.ts";
 import { cancelTimerItem, publishItem, stepItem, timerItem } from "./items.ts";
+import { fits, type Message, messageOf } from "./message.ts";
 import { type Compensation, type Operation, stepName, uniqueName } from "./operation.ts";
 
 /** What a straight-line saga knows of itself. */
@@ -11,27 +12,28 @@ export interface Context {
   readonly saga: Ref;
   /** The type of the event that started it; empty for a start over HTTP. */
   readonly trigger: string;
+  /** Where that event was published, without the tenant's prefix. */
+  readonly subject?: string | undefined;
 }
 
 export interface WaitOptions {
   /** Gives up after this long, with the result undefined. */
   timeout?: Duration;
+  /** Takes only the events that came by this trigger. List it in the description too. */
+  on?: Trigger;
 }
 
-/** An event from outside. */
-export interface Message<Payload = unknown> {
-  readonly name: string;
-  readonly payload: Payload;
-}
+export type { Message };
 
 interface Waiter {
-  readonly names: readonly string[];
+  takes(message: Message): boolean;
   receive(message: Message): void;
 }
 
 export class Run implements Context {
   readonly saga: Ref;
   readonly trigger: string;
+  readonly subject: string | undefined;
   /** What the code has asked for since the last input, in the journal's words. */
   asked = "";
   /** The same as work items; undefined in a replay, where they were sent long ago. */
@@ -48,9 +50,10 @@ export class Run implements Context {
   private readonly early: { message: Message; arrival: number }[] = [];
   private arrivals = 0;
 
-  constructor(saga: Ref, trigger: string) {
+  constructor(saga: Ref, trigger: string, subject?: string) {
     this.saga = saga;
     this.trigger = trigger;
+    this.subject = subject;
   }
 
   note(request: string): void {
@@ -98,11 +101,12 @@ export class Run implements Context {
   /** Takes the oldest event that has one of `names`, and settles with `pick` of it. */
   wait<Value>(
     names: readonly string[],
-    { timeout }: WaitOptions,
+    { timeout, on }: WaitOptions,
     pick: (message: Message) => unknown,
   ): Future<Value> {
     const future = new Future<Value>();
-    const place = this.early.findIndex(({ message }) => names.includes(message.name));
+    const takes = (message: Message) => fits(message, names, on);
+    const place = this.early.findIndex(({ message }) => takes(message));
     const [kept] = place < 0 ? [] : this.early.splice(place, 1);
     if (kept !== undefined) {
       future.settle(true, pick(kept.message));
@@ -123,7 +127,7 @@ export class Run implements Context {
       cancel();
       future.settle(true, value);
     };
-    const waiter: Waiter = { names, receive: (message) => end(pick(message)) };
+    const waiter: Waiter = { takes, receive: (message) => end(pick(message)) };
     this.waiters.push(waiter);
     timer?.listen(() => end(undefined));
     future.cancel = cancel;
@@ -134,8 +138,8 @@ export class Run implements Context {
   deliver(event: Event): boolean {
     const { kind, name, payload = null } = event;
     if (kind === "event") {
-      const waiter = this.waiters.find((waiter) => waiter.names.includes(name));
-      const message = { name, payload };
+      const message = messageOf(event);
+      const waiter = this.waiters.find((waiter) => waiter.takes(message));
       if (waiter === undefined) this.early.push({ message, arrival: this.arrivals++ });
       else waiter.receive(message);
       return true;

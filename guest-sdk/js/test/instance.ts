@@ -55,6 +55,11 @@ export class Instance {
     return this.call(Export.onEvent, { event: { kind: "event", name, payload } });
   }
 
+  sendOn(subject: string, correlation: string, name: string, payload: unknown): unknown[] {
+    const event = { kind: "event", name, payload, subject, correlations: [correlation] };
+    return this.call(Export.onEvent, { event });
+  }
+
   fire(name: string): unknown[] {
     return this.call(Export.onEvent, { event: { kind: "timer", name, payload: null } });
   }

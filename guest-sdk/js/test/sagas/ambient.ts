@@ -58,3 +58,10 @@ export const careless = saga.workflow({ name: "careless" }, async () => {
   void saga.readOnly(effect("check", null, { catch: true }));
   await saga.sleep("1s");
 });
+
+export const approvals = saga.workflow({ name: "approvals" }, async () => [
+  await saga.waitFor("Approved", { on: { subject: "aggregate.Legal.>" } }),
+  await saga.waitFor("Approved", {
+    on: { subject: "aggregate.Finance.*", correlation: "data.order" },
+  }),
+]);

@@ -41,3 +41,22 @@ export const graph = nodes<{ tries: number; receipt?: string }, Label, null>({ n
   .complete("done", (data) => data.receipt)
   .revert("refused", (data) => `refused after ${data.tries}`)
   .build("pay", () => ({ tries: 0 }));
+
+const keep = (next: string) => (seen: unknown[], payload: unknown) => {
+  seen.push(payload);
+  return next;
+};
+
+export const approvals = nodes<unknown[]>({ name: "approvals" })
+  .wait("legal", {
+    event: "Approved",
+    on: { subject: "aggregate.Legal.>" },
+    after: keep("finance"),
+  })
+  .wait("finance", {
+    event: "Approved",
+    on: { subject: "aggregate.Finance.*", correlation: "data.order" },
+    after: keep("done"),
+  })
+  .complete("done", (seen) => seen)
+  .build("legal", () => []);
