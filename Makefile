@@ -22,7 +22,7 @@ test:
 test-race:
 	go test -race -timeout 30m $(CONCURRENT)
 
-# Installs Rust, clang and Zig where they are missing (Debian). Needs Node.
+# Installs Rust, clang and Zig where they are missing (Debian). Needs Node 20.20.
 test-sdks:
 	.ci/toolchains
 	.ci/lint-sdks
