@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"strings"
+	stdunicode "unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -119,8 +120,9 @@ func mislabelled(from encoding.Encoding, body []byte) bool {
 	if !utf8.Valid(body) {
 		return false
 	}
-	if _, byteEach := from.(*charmap.Charmap); byteEach {
-		return true // Its letters all but never form UTF-8 by chance.
+	if table, byteEach := from.(*charmap.Charmap); byteEach {
+		// Western letters all but never form UTF-8 by chance, but Czech and Cyrillic ones do.
+		return table == charmap.Windows1252 || !passesForUTF8(table, body)
 	}
 	// A character of GBK or EUC-KR can pass for one of two bytes, and UTF-16 or ISO-2022-JP for ASCII.
 	const firstOfThreeBytes = 0x800
@@ -129,6 +131,20 @@ func mislabelled(from encoding.Encoding, body []byte) bool {
 	}
 	text, _ := from.NewDecoder().Bytes(body)
 	return json.Valid(body) && !json.Valid(text)
+}
+
+// passesForUTF8 reports whether valid UTF-8 is so by chance: in the table's charset
+// it is all letters, and as UTF-8 it has a character that is foreign to that charset.
+func passesForUTF8(table *charmap.Charmap, body []byte) bool {
+	for _, b := range body {
+		if b >= utf8.RuneSelf && !stdunicode.IsLetter(table.DecodeByte(b)) {
+			return false
+		}
+	}
+	return bytes.ContainsFunc(body, func(r rune) bool {
+		_, has := table.EncodeRune(r)
+		return r >= utf8.RuneSelf && !has
+	})
 }
 
 // looksBinary reports whether data has a control character that text does not use.
