@@ -26,7 +26,16 @@ file { name: "bank.proto" package: "bank" syntax: "proto3" dependency: "google/p
   message_type { name: "Receipt"
     field { name: "id" number: 1 type: TYPE_STRING }
     field { name: "details" number: 2 label: LABEL_REPEATED type: TYPE_MESSAGE type_name: ".google.protobuf.Any" }
-    field { name: "at" number: 3 type: TYPE_MESSAGE type_name: ".google.protobuf.Timestamp" } }
+    field { name: "at" number: 3 type: TYPE_MESSAGE type_name: ".google.protobuf.Timestamp" }
+    field { name: "first" number: 4 type: TYPE_MESSAGE type_name: ".bank.Part" } }
+  message_type { name: "Part"
+    field { name: "id" number: 1 type: TYPE_STRING }
+    field { name: "parts" number: 2 label: LABEL_REPEATED type: TYPE_MESSAGE type_name: ".bank.Part" }
+    field { name: "at" number: 3 type: TYPE_MESSAGE type_name: ".google.protobuf.Timestamp" }
+    field { name: "named" number: 4 label: LABEL_REPEATED type: TYPE_MESSAGE type_name: ".bank.Part.NamedEntry" }
+    nested_type { name: "NamedEntry" options { map_entry: true }
+      field { name: "key" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING }
+      field { name: "value" number: 2 label: LABEL_OPTIONAL type: TYPE_MESSAGE type_name: ".bank.Part" } } }
   service { name: "Bank" method { name: "Echo" input_type: ".bank.Receipt" output_type: ".bank.Receipt" } } }`
 
 // serveReplies takes and gives a bank.Receipt as bytes, valid or not.
@@ -82,6 +91,13 @@ func TestOneOddFieldOfAGRPCReplySpoilsNoOther(t *testing.T) {
 	tooLate := protoField(3, string(protowire.AppendVarint([]byte{0x08}, 1<<50)))
 	p := load(t, "", `effects: {e: {grpc: {address: "%s", method: bank.Bank/Echo, plaintext: true}}}`, serveReplies(t, func([]byte) []byte { return []byte(id + tooLate) }))
 	p.expect(command("e", "null"), "ok", `"id":"c1"`, `"at":{"output_dropped":`)
+
+	part := func(id string) string { return protoField(1, id) + tooLate }
+	nested := protoField(4, part("inner")+protoField(2, part("listed"))+protoField(2, protoField(1, "sound"))+
+		protoField(4, protoField(1, "k")+protoField(2, part("mapped"))))
+	p = load(t, "", `effects: {e: {grpc: {address: "%s", method: bank.Bank/Echo, plaintext: true}}}`, serveReplies(t, func([]byte) []byte { return []byte(id + nested) }))
+	p.expect(command("e", "null"), "ok", `"id":"c1"`, `"first":{"at":{"output_dropped":`, `"id":"inner"`,
+		`"parts":[{"at":{"output_dropped":`, `"id":"listed"`, `"id":"sound"`, `"named":{"k":{"at":{"output_dropped":`, `"id":"mapped"`)
 }
 
 func TestAnHTTPAnswerIsReadInItsCharset(t *testing.T) {

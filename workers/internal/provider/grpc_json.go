@@ -3,7 +3,6 @@ package provider
 import (
 	"bytes"
 	"encoding/json"
-	"maps"
 	"strings"
 	"unicode/utf8"
 
@@ -119,29 +118,69 @@ func (s *methodSchema) decodeResponse(data []byte) ([]byte, error) {
 	if err := (proto.UnmarshalOptions{Resolver: s.types, AllowPartial: true}).Unmarshal(data, response); err != nil {
 		return nil, err
 	}
+	return s.toJSON(response, 0)
+}
+
+// toJSON goes field by field only where the whole message has no JSON form.
+func (s *methodSchema) toJSON(message protoreflect.Message, depth int) ([]byte, error) {
 	options := protojson.MarshalOptions{Resolver: s.types, UseProtoNames: true, EmitDefaultValues: true, AllowPartial: true}
-	output, err := options.Marshal(response)
-	hasOwnForm := strings.HasPrefix(string(s.Output().FullName()), "google.protobuf.")
-	if err == nil || hasOwnForm {
+	output, err := options.Marshal(message.Interface())
+	hasOwnForm := strings.HasPrefix(string(message.Descriptor().FullName()), "google.protobuf.")
+	if err == nil || hasOwnForm || depth == abi.JSONDepthMax {
 		return output, err
 	}
-	dropped := map[string]json.RawMessage{}
-	response.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		alone := dynamicpb.NewMessage(s.Output())
+	members := map[string]any{}
+	message.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		alone := message.New()
 		alone.Set(field, value)
-		if _, err := options.Marshal(alone); err != nil {
-			dropped[field.TextName()] = wire.DroppedOutput("the field was dropped: " + err.Error())
-			response.Clear(field)
+		if _, err := options.Marshal(alone.Interface()); err != nil {
+			members[field.TextName()] = s.salvage(field, value, depth+1)
+			message.Clear(field)
 		}
 		return true
 	})
-	var members map[string]json.RawMessage
-	if output, err = options.Marshal(response); err == nil {
-		err = json.Unmarshal(output, &members)
+	var sound map[string]json.RawMessage
+	if output, err = options.Marshal(message.Interface()); err == nil {
+		err = json.Unmarshal(output, &sound)
 	}
 	if err != nil {
 		return nil, err
 	}
-	maps.Copy(members, dropped)
+	for name, member := range sound {
+		if members[name] == nil {
+			members[name] = member
+		}
+	}
 	return json.Marshal(members)
+}
+
+// salvage gives what has a JSON form of a field that has none as a whole.
+func (s *methodSchema) salvage(field protoreflect.FieldDescriptor, value protoreflect.Value, depth int) any {
+	one := func(value protoreflect.Value) json.RawMessage {
+		message, isMessage := value.Interface().(protoreflect.Message)
+		if !isMessage {
+			return wire.DroppedOutput("the field was dropped: it has no JSON form")
+		}
+		output, err := s.toJSON(message, depth)
+		if err != nil {
+			return wire.DroppedOutput("the field was dropped: " + err.Error())
+		}
+		return output
+	}
+	switch {
+	case field.IsList():
+		items := make([]json.RawMessage, value.List().Len())
+		for i := range items {
+			items[i] = one(value.List().Get(i))
+		}
+		return items
+	case field.IsMap():
+		entries := map[string]json.RawMessage{}
+		value.Map().Range(func(key protoreflect.MapKey, value protoreflect.Value) bool {
+			entries[key.String()] = one(value)
+			return true
+		})
+		return entries
+	}
+	return one(value)
 }
