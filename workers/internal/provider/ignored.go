@@ -38,6 +38,9 @@ func (e Effect) ignored(gateway bool) (notes notes) {
 		notes.add(e.SMTP.User == "" && e.SMTP.Password != "", "password is ignored without a user; add the user")
 	case e.SQL != nil:
 		notes.add(e.SQL.ReadOnly && e.SQL.UndoesElsewhere, "undoes_elsewhere is ignored beside read_only, which uses no barrier; remove one of them")
+		for i, s := range withoutLastCommit(e.SQL.Statements) { // No error, as the words may be in a string.
+			notes.add(hiddenEnd.MatchString(s.Query), "statement %d seems to end the transaction that guards the step, which may then apply twice or in part; remove its COMMIT or ROLLBACK", i+1)
+		}
 	}
 	return notes
 }

@@ -25,6 +25,11 @@ func TestASettingWithNoEffectGetsAWarningWithItsPlace(t *testing.T) {
 		`e: {smtp: {` + mail + `, password: hunter2}}`:                                                              "without a user",
 		`e: {smtp: {` + mail + `, security: none, tls: {server_name: a}}}`:                                          "tls is ignored",
 		`e: {sql: {postgres: "host=127.0.0.1", read_only: true, undoes_elsewhere: true, statements: [{query: q}]}}`: "undoes_elsewhere is ignored",
+		`e: {sql: {sqlite: a.db, statements: [{query: "q; commit; q"}]}}`:                                           "statement 1 seems to end the transaction",
+		`e: {sql: {sqlite: a.db, statements: [{query: "q; COMMIT"}, {query: q}]}}`:                                  "statement 1 seems to end the transaction",
+		`e: {sql: {sqlite: a.db, statements: [{query: q}, {query: "-- done\nROLLBACK"}]}}`:                          "statement 2 seems to end the transaction",
+		`e: {sql: {sqlite: a.db, statements: [{query: "q; ROLLBACK TO mark"}, {query: "q; COMMIT;"}]}}`:             "",
+		`e: {sql: {sqlite: a.db, statements: [{query: q}, {query: COMMIT}]}}`:                                       "",
 		"},\n gateway: {http: {" + url + ", method: GET}":                                                           "the command is not sent",
 	} {
 		c := parse(t, "# Its first line.\n{effects: {%s}}", entry)

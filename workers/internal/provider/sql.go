@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -53,6 +54,7 @@ func (c SQL) build(b *builder) (result built, err error) {
 	if len(c.Statements) == 0 {
 		return result, errors.New("sql has no statements; add one")
 	}
+	c.Statements = withoutLastCommit(c.Statements)
 	p := &sqlProvider{SQL: c}
 	outputs := 0
 	for i, s := range c.Statements {
@@ -111,7 +113,19 @@ var (
 	beginsTransaction  = regexp.MustCompile(`(?i)^\s*(BEGIN|START)(\s+(WORK|TRANSACTION))?[\s;]*$`)
 	commitsTransaction = regexp.MustCompile(`(?i)^\s*(COMMIT|END)(\s+(WORK|TRANSACTION))?[\s;]*$`)
 	endsTransaction    = regexp.MustCompile(`(?i)^\s*(COMMIT|END|ROLLBACK|ABORT)(\s+(WORK|TRANSACTION))?(\s+AND\s[\w\s]+)?\s*(;|$)`)
+	// lastCommit and hiddenEnd look behind other statements and comments, where END may close a block.
+	lastCommit = regexp.MustCompile(`(?i);\s*COMMIT(\s+(WORK|TRANSACTION))?[\s;]*$`)
+	hiddenEnd  = regexp.MustCompile(`(?i)(;|\*/|--.*\n)\s*(COMMIT|ROLLBACK)(\s+(WORK|TRANSACTION))?\s*(;|--|$)`)
 )
+
+// withoutLastCommit cuts the COMMIT off a last query of several statements, for the same reason as [SQL.framesTransaction].
+func withoutLastCommit(statements []Statement) []Statement {
+	statements = slices.Clone(statements)
+	if last := len(statements) - 1; last >= 0 {
+		statements[last].Query = lastCommit.ReplaceAllString(statements[last].Query, ";")
+	}
+	return statements
+}
 
 // framesTransaction is true of a first BEGIN and a last COMMIT, which are left out: the barrier's row is yet to be written.
 func (c SQL) framesTransaction(statement int) bool {

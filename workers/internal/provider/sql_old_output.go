@@ -7,7 +7,7 @@ import (
 )
 
 // outputMark ends each output in the barrier. One without it is an old output:
-// the first release wrote it, with bytea in base64. JSON ignores the mark.
+// the first release wrote it, with bytea and xml in base64. JSON ignores the mark.
 const outputMark = "\n"
 
 // oldOutput is the rows of an old output, which a running saga may still pass to an undo.

@@ -261,3 +261,29 @@ func TestAnUndoReadsTheBase64OfAnOldOutput(t *testing.T) {
 	d.statement("SELECT 'AP8Q' AS body", withRow).expect(action, "ok")
 	p.expect(undoOf(action, "e", `{"name":"","body":"AP8Q"}`), `ok {"name":"\\x","body":"\\x41503851"}`)
 }
+
+func TestAnUndoReadsTheXMLOfAnOldOutput(t *testing.T) {
+	d := newPostgres(t, "UTF8", "CREATE TABLE files (name text, page xml);"+createBarrier)
+	const old = `{"name":"test","page":"PGEvPg=="}`
+	action := command("e", "1")
+	d.exec(`INSERT INTO wasaga_barrier VALUES ('', $1, '', 'applied', 1, $2)`, action.CommandID, old)
+	p := d.statement("SELECT $1::xml AS name, $2::xml AS page", `args: ["{{payload.name}}", "{{payload.page}}"], `+withRow)
+	p.expect(undoOf(action, "e", old), `ok {"name":"test","page":"<a/>"}`)
+}
+
+// Many encoders write all but ASCII as escapes, which jsonb can't read in such a database.
+func TestEscapedTextGoesIntoJSONBInAnSQLASCIIDatabase(t *testing.T) {
+	p := newPostgres(t, "SQL_ASCII", "SELECT").statement("SELECT $1::jsonb AS doc", withBoth)
+	p.expect(command("e", `{"n":1.10,"name":"Zo\u00eb \ud83d\ude00 \"\n"}`), `ok {"doc":{"n":1.10,"name":"Zoë 😀 \"\n"}}`)
+	p.expect(command("e", `"Zo\u00eb"`), `ok {"doc":"Zoë"}`)
+}
+
+func TestAScriptsOwnCommitIsLeftOut(t *testing.T) {
+	d := newPostgres(t, "UTF8", "CREATE TABLE lines (n int)")
+	p := d.statement("BEGIN;\nINSERT INTO lines VALUES (1);\nCOMMIT;\n", "refuse_if_no_rows: nothing was added")
+	c := command("e", "1")
+	p.expect(c, `ok {"rows_affected":1}`)
+	d.gives("SELECT (SELECT xmin FROM lines) = (SELECT xmin FROM wasaga_barrier)", "true") // One transaction wrote both.
+	p.expect(c, `ok {"rows_affected":1}`)
+	d.gives("SELECT count(*) FROM lines", "1")
+}

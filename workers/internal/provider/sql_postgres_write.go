@@ -22,29 +22,40 @@ func (t *postgresTransaction) parameter(ctx context.Context, oid uint32, arg arg
 	if err != nil {
 		return nil, err
 	}
-	if p.oid == pgtype.ByteaOID && len(arg.oldColumns) > 0 {
-		return t.oldBytea(ctx, arg)
+	wasBase64 := p.oid == pgtype.ByteaOID || p.oid == pgtype.XMLOID
+	if wasBase64 && len(arg.oldColumns) > 0 {
+		return t.oldBase64(ctx, p.oid, arg)
 	}
 	return p.text(arg.value)
 }
 
-// oldBytea reads the base64 of an old output, if it came from a bytea column and not from one of text.
-func (t *postgresTransaction) oldBytea(ctx context.Context, arg argument) ([]byte, error) {
-	const namesBytea = `SELECT 1 FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_type t ON t.oid = a.atttypid
-	WHERE a.attname = $1 AND t.typoutput = 'pg_catalog.byteaout'::regproc LIMIT 1`
+// oldBase64 reads the base64 of an old output, if it came from a column of this type and not from one of text.
+func (t *postgresTransaction) oldBase64(ctx context.Context, oid uint32, arg argument) ([]byte, error) {
+	const hasType = `SELECT 1 FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_type t ON t.oid = a.atttypid
+	WHERE a.attname = $1 AND t.typoutput = (SELECT typoutput FROM pg_catalog.pg_type WHERE oid = $2) LIMIT 1`
 	text := asText(arg.value)
-	if data, err := base64.StdEncoding.Strict().DecodeString(text); err == nil {
-		for _, column := range arg.oldColumns {
-			if rows, err := t.query(ctx, namesBytea, column); err != nil || len(rows) > 0 {
-				return fmt.Appendf(nil, `\x%x`, data), err
-			}
+	data, err := base64.StdEncoding.Strict().DecodeString(text)
+	if err != nil {
+		return []byte(text), nil
+	}
+	if oid == pgtype.ByteaOID {
+		data = fmt.Appendf(nil, `\x%x`, data)
+	}
+	for _, column := range arg.oldColumns {
+		if rows, err := t.query(ctx, hasType, column, fmt.Sprint(oid)); err != nil || len(rows) > 0 {
+			return data, err
 		}
 	}
 	return []byte(text), nil
 }
 
 // text is the inverse of [postgresType.appendJSON].
-func (p *postgresType) text(value jsontext.Value) ([]byte, error) {
+func (p *postgresType) text(value jsontext.Value) (_ []byte, err error) {
+	if p.oid == pgtype.JSONBOID { // An SQL_ASCII database takes any character, but not its escape.
+		if value, err = jsontext.AppendFormat(nil, value, jsontext.AllowDuplicateNames(true), jsontext.PreserveRawStrings(false)); err != nil {
+			return nil, err
+		}
+	}
 	switch kind := value.Kind(); {
 	case kind == 'n':
 		return nil, nil
