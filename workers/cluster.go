@@ -174,7 +174,7 @@ func (m clusterModules) Remove(ctx context.Context, tenant, name, version string
 func (n *node) public() (service.Service, service.Modules) {
 	w := n.sagas
 	if w.cluster != nil {
-		return w.service, clusterModules{w.catalog, w.cluster}
+		return migrating{w.service, w}, clusterModules{w.catalog, w.cluster}
 	}
-	return intakeGate{w.service, n.intake}, w.catalog
+	return intakeGate{migrating{w.service, w}, n.intake}, w.catalog
 }

@@ -75,7 +75,7 @@ func (n *node) startSagas(ctx context.Context) error {
 	w.results = results.New(n.bus, w.service, n.log)
 	w.schedules = &schedule.Runner{Sagas: w.service, Shelf: w.shelf, Log: n.log}
 	w.triggers = trigger.New(trigger.Options{
-		Bus: n.bus, Sagas: w.service, Shelf: w.shelf, Catalog: w.catalog, Tenants: w.tenants.list, Admit: w.tenants.admit, Log: n.log,
+		Bus: n.bus, Sagas: triggered{w.service, w}, Shelf: w.shelf, Catalog: w.catalog, Tenants: w.tenants.list, Admit: w.tenants.admit, Log: n.log,
 	})
 	n.sagas = w
 	if err := n.firstStreams(ctx); err != nil {

@@ -9,7 +9,6 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
-	"hash/crc32"
 	"log/slog"
 	"maps"
 	"sync"
@@ -142,8 +141,15 @@ func (c *Catalog) rewrite(ctx context.Context, change func(index) error) (change
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.index.Store(&next)
-	active := next.active()
-	maps.DeleteFunc(c.empty, func(key leaseKey, _ bool) bool { return active[key.hash] })
+	needed := next.active()
+	next.each(func(_, _ string, l *line) {
+		for _, v := range l.Versions {
+			if v.revivedWithin(revivalTime) {
+				needed[v.Hash] = true
+			}
+		}
+	})
+	maps.DeleteFunc(c.empty, func(key leaseKey, _ bool) bool { return needed[key.hash] })
 	return true, nil
 }
 
@@ -195,8 +201,7 @@ func (c *Catalog) tryLease(ref abi.Ref, version string) (key leaseKey, wait <-ch
 	if err != nil {
 		return key, nil, err
 	}
-	// By the id, so that a repeated request, on any node, gets the same version.
-	if version == "" && l.Canary != "" && int(crc32.ChecksumIEEE([]byte(ref.ID))%100) < l.Percent {
+	if version == "" && l.givesCanary(ref.ID) {
 		version = l.Canary
 	}
 	v, err := l.resolve(ref.Name, version)

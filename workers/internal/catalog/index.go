@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"hash/crc32"
 	"maps"
 	"slices"
 	"strings"
@@ -50,6 +51,8 @@ type stored struct {
 	At          saga.Time       `json:"at"`
 	By          string          `json:"by,omitempty"`
 	Description abi.Description `json:"description"`
+	// Revived is when an instance was last about to be migrated to it, as an old version.
+	Revived saga.Time `json:"revived,omitzero"`
 }
 
 // find gives the line that a tenant uses; nil if there is none.
@@ -113,6 +116,11 @@ func (l *line) version(hash string) *stored {
 		}
 	}
 	return nil
+}
+
+// givesCanary goes by the id, so that a repeated request, on any node, gets the same version.
+func (l *line) givesCanary(id string) bool {
+	return l.Canary != "" && int(crc32.ChecksumIEEE([]byte(id))%100) < l.Percent
 }
 
 // baseline is the current version, or the last one of a saga that the manifest has dropped.

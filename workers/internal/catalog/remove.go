@@ -189,7 +189,7 @@ func (c *Catalog) Recount(ctx context.Context) error {
 	empty := map[leaseKey]bool{}
 	x.each(func(scope, name string, l *line) {
 		for _, v := range l.Versions {
-			if len(v.Description.Triggers) > 0 && v.Hash != l.Current && v.Hash != l.Canary {
+			if l.mayLoseTriggers(&v) && !v.revivedWithin(revivalTime) {
 				empty[leaseKey{scope, versionKey{name, v.Hash}}] = true
 			}
 		}
