@@ -71,3 +71,12 @@ func TestAMigrationBringsBackAnOldVersionsTriggers(t *testing.T) {
 		c.asked.wantMarks(order("o"), "old")
 	}
 }
+
+func TestAnEventThatFailsTheConditionIsHeldForAWaitOnItsSubject(t *testing.T) {
+	t.Parallel()
+	flow := approvalFlow("type: Approved", waitForLegal+", {name: a, wait: Approved}") + "    condition: payload.mark == 'asked'\n"
+	s := newSite(t, "sagas: [order.yaml]\n", "order.yaml", flow).serve()
+	// The first is what the condition is there to pass over.
+	s.publishAll(approvalBy("Sales", "small"), approvalBy("Legal", "l1"), approvalBy("Sales", "asked"), approvalBy("Sales", "s1"), approvalBy("Legal", "l2"))
+	s.wantMarks(order("o"), "s1 l1")
+}

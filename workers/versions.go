@@ -7,24 +7,31 @@ import (
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
 
-// triggered is what the triggers call. It gives each start to a version that asked for it.
+// triggered is what the triggers call. It gives each start to a version that asked for it,
+// or else holds it for a wait.
 type triggered struct {
 	service.Service
 	worker *sagaWorker
 }
 
 func (t triggered) Submit(ctx context.Context, request service.Request) (service.Receipt, error) {
-	existingOnly := false
-	if request.Input.Kind == saga.InputStart {
-		request.Input, existingOnly = t.worker.catalog.FitStart(request.Ref, request.Input)
+	if request.Input.Kind != saga.InputStart {
+		return t.Service.Submit(ctx, request)
 	}
-	if existingOnly {
+	var existingOnly bool
+	if request.Input, existingOnly = t.worker.catalog.FitStart(request.Ref, request.Input); existingOnly {
 		if _, err := t.Get(ctx, request.Ref, 0); service.CodeOf(err) == service.NotFound {
 			return service.Receipt{}, nil
 		} else if err != nil {
 			return service.Receipt{}, err
 		}
 	}
+	receipt, err := t.Service.Submit(ctx, request)
+	passedOver := err == nil && !receipt.Changed && receipt.Instance.Status == saga.Pending
+	if !passedOver || !t.worker.catalog.Awaits(request.Ref, request.Input) {
+		return receipt, err
+	}
+	request.Input.Kind, request.Input.Version = saga.InputEvent, ""
 	return t.Service.Submit(ctx, request)
 }
 

@@ -50,23 +50,49 @@ func (c *Catalog) FitStart(ref abi.Ref, start saga.Input) (input saga.Input, exi
 	if l == nil || l.Canary == "" || start.Name == "" { // A schedule's start has no name.
 		return start, false
 	}
-	matching := func(hash string) []abi.Trigger {
-		return slices.DeleteFunc(slices.Clone(l.version(hash).Description.Triggers), func(t abi.Trigger) bool {
-			otherType := t.Type != "" && t.Type != start.Name
-			return otherType || t.Subject != "" && !routing.Matches(t.Subject, start.Subject)
-		})
-	}
-	starts := func(t abi.Trigger) bool { return t.Starts }
-	current := matching(l.Current)
-	startsCurrent, startsCanary := slices.ContainsFunc(current, starts), slices.ContainsFunc(matching(l.Canary), starts)
+	current := l.version(l.Current).triggersFor(start)
+	startsCurrent, startsCanary := slices.ContainsFunc(current, starts), slices.ContainsFunc(l.version(l.Canary).triggersFor(start), starts)
 	switch {
 	case startsCurrent && !startsCanary:
 		start.Version = l.Current
 	case startsCanary && !startsCurrent && !l.givesCanary(ref.ID):
 		start.Kind = saga.InputEvent
-		existingOnly = !slices.ContainsFunc(current, func(t abi.Trigger) bool {
-			return slices.ContainsFunc(start.Correlations, func(path string) bool { return routing.Path(path) == routing.Path(t.Correlation) })
-		})
+		existingOnly = !slices.ContainsFunc(current, func(t abi.Trigger) bool { return correlates(t, start) })
 	}
 	return start, existingOnly
+}
+
+// Awaits reports whether a wait names a subject of its own that fits a start which the
+// condition has passed over. Any other wait would hold all that the condition is to leave out.
+func (c *Catalog) Awaits(ref abi.Ref, start saga.Input) bool {
+	l := c.index.Load().find(ref.Tenant, ref.Name)
+	if l == nil || start.Name == "" {
+		return false
+	}
+	hash := l.Current
+	if l.givesCanary(ref.ID) {
+		hash = l.Canary
+	}
+	triggers := l.version(hash).triggersFor(start)
+	return slices.ContainsFunc(triggers, func(wait abi.Trigger) bool {
+		shared := slices.ContainsFunc(triggers, func(t abi.Trigger) bool { return t.Starts && t.Subject == wait.Subject })
+		return wait.Subject != "" && !shared && correlates(wait, start)
+	})
+}
+
+// triggersFor gives those that have the event's type and subject. v may be nil.
+func (v *stored) triggersFor(event saga.Input) []abi.Trigger {
+	if v == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(v.Description.Triggers), func(t abi.Trigger) bool {
+		otherType := t.Type != "" && t.Type != event.Name
+		return otherType || t.Subject != "" && !routing.Matches(t.Subject, event.Subject)
+	})
+}
+
+func starts(t abi.Trigger) bool { return t.Starts }
+
+func correlates(t abi.Trigger, event saga.Input) bool {
+	return slices.ContainsFunc(event.Correlations, func(path string) bool { return routing.Path(path) == routing.Path(t.Correlation) })
 }
