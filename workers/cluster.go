@@ -29,7 +29,7 @@ type keeper interface {
 func clusterOptions(m *manifest.Manifest) cluster.Options {
 	options := cluster.Options{
 		Node: m.Cluster.Node, Group: m.Cluster.Group, Replicas: m.Cluster.Replicas, Placement: m.Cluster.Placement,
-		Store: m.StoreOptions(), SnapshotBytes: int64(m.Cluster.SnapshotAfter),
+		Store: m.StoreOptions(), SnapshotBytes: int64(m.Cluster.SnapshotAfter), PlaceLater: m.ManifestGate == manifest.GateRefuse,
 	}
 	options.Store.Dir = m.DataPath(manifest.PartitionsDir)
 	return options

@@ -2,12 +2,14 @@ package workers
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/wasaga-runtime/wasaga/workers/internal/catalog"
+	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/manifest"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
@@ -25,6 +27,8 @@ type rollout struct {
 	judged []catalog.Judgement
 	// made has the switches that have yet to be reported, and held those that wait for the gate.
 	made, held []catalog.Switch
+	// placed is the cluster's placement from before this start.
+	placed cluster.Placement
 }
 
 func (n *node) newRollout(m *manifest.Manifest, plan *catalog.Plan) *rollout {
@@ -108,6 +112,13 @@ func (r *rollout) begin(ctx context.Context) error {
 	if err := r.vet(ctx); err != nil {
 		return err
 	}
+	if r.refuse && r.sagas.cluster != nil {
+		// Partitions that the gate has yet to see may need the new placement to be served at all.
+		r.placed = r.sagas.cluster.Placement()
+		if err := r.place(ctx, r.first); err != nil {
+			return err
+		}
+	}
 	err := r.apply(ctx)
 	if service.CodeOf(err) == service.Full {
 		// Retention can only make room while the server runs.
@@ -122,7 +133,11 @@ func (r *rollout) begin(ctx context.Context) error {
 // these may in turn be waiting for this node to be ready.
 func (r *rollout) conclude(ctx context.Context) error {
 	if len(r.held) > 0 {
-		if err := r.resume(ctx); err != nil {
+		err := r.resume(ctx)
+		if err != nil && r.sagas.cluster != nil {
+			err = errors.Join(err, r.sagas.cluster.Place(ctx, r.placed))
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -7,7 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/wasaga-runtime/wasaga/workers/internal/bus"
 	"github.com/wasaga-runtime/wasaga/workers/internal/bustest"
+	"github.com/wasaga-runtime/wasaga/workers/internal/cluster"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 )
 
@@ -180,4 +182,29 @@ func TestAnEffectsIgnoredSettingsAreWarnedOf(t *testing.T) {
 	if _, body := s.http(http.MethodPost, "/admin/reload", ""); !strings.Contains(body, "concurrency") {
 		t.Errorf("the reload gave %s", body)
 	}
+}
+
+func TestARefusedStartLeavesThePlacement(t *testing.T) {
+	f := newFarm(t, "greet.yaml", opening("a"), "other.yaml", opening("b"))
+	a := f.serveWith(f.configure("a", anyGroup, listsGreet))
+	a.open("", "x", 1)
+	refused := f.configure("b", `group: eu, placement: {"*": eu, acme: eu}`, "sagas: [other.yaml]\n"+refusing)
+	f.refuses(refused, "say.b")
+	c := f.serveWith(f.configure("c", anyGroup, listsGreet+refusing))
+	if status := must(c.Cluster(t.Context())); len(status.Partitions) != 4 {
+		t.Errorf("a tenant was pinned: %+v", status.Partitions)
+	}
+	a.stop()
+	c.stop()
+
+	f.refuses(refused, "say.b") // From cold, it has to serve the partitions first.
+	options := clusterOptions(c.first)
+	options.Bus, options.Log = bustest.Connect(t, bus.Options{URL: f.nats}), c.log
+	onlooker := must(cluster.Open(t.Context(), options))
+	defer onlooker.Close()
+	if placement := onlooker.Placement(); len(placement) != 0 {
+		t.Errorf("the placement is %v", placement)
+	}
+	a = f.serveWith(f.configure("a", "group: eu, placement: {zeta: eu}", listsGreet+refusing))
+	a.owners("zeta", "a:4")
 }

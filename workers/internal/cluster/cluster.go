@@ -43,6 +43,8 @@ type Options struct {
 	// Replicas defaults to [ReplicasDefault].
 	Replicas  int
 	Placement Placement
+	// PlaceLater leaves the stored placement in force until a call of [Cluster.Place].
+	PlaceLater bool
 	// Store has the folder for this node's copies, which is emptied; the limit of one
 	// pool; and the number of partitions of a new cluster.
 	Store store.Options
@@ -211,8 +213,10 @@ func (c *Cluster) found(ctx context.Context) (err error) {
 		return refusef("the cluster was made with %d partitions, which can't become %d; remove store.partitions", c.charter.Partitions, wanted)
 	}
 	c.state.changed = c.noteChanges
-	if err := c.Place(ctx, c.options.Placement); err != nil {
-		return err
+	if !c.options.PlaceLater {
+		if err := c.Place(ctx, c.options.Placement); err != nil {
+			return err
+		}
 	}
 	// Until it joins, the node counts as draining: it can hold the catalog's lease, and is given nothing.
 	c.draining.Store(true)
@@ -317,7 +321,7 @@ func (c *Cluster) runRefreshing(ctx context.Context) {
 func (c *Cluster) Drain(ctx context.Context) error {
 	c.draining.Store(true)
 	c.announce(ctx)
-	placement := c.placement()
+	placement := c.Placement()
 	done := c.until(ctx, func(v *view) bool {
 		takers := v.takers()
 		return c.Err() != nil || !c.led.Load() && !slices.ContainsFunc(c.owned(), func(o *owned) bool { return len(placement.hosts(o.shard.Tenant, takers)) > 0 })

@@ -73,7 +73,7 @@ type planInputs struct {
 }
 
 func (c *Cluster) replan(ctx context.Context, v *view, epoch uint64, last *planInputs) {
-	now := planInputs{c.shards(), v.takers(), c.placement(), c.state.entry(planKey).revision}
+	now := planInputs{c.shards(), v.takers(), c.Placement(), c.state.entry(planKey).revision}
 	if now.revision == last.revision && slices.Equal(now.shards, last.shards) && maps.Equal(now.takers, last.takers) && maps.Equal(now.placement, last.placement) {
 		return
 	}

@@ -75,7 +75,7 @@ func (s *storage) pin(ctx context.Context, placement Placement) error {
 
 // Place puts a placement in force for the whole cluster.
 func (c *Cluster) Place(ctx context.Context, placement Placement) error {
-	if err := c.pin(ctx, placement); err != nil || maps.Equal(placement, c.placement()) {
+	if err := c.pin(ctx, placement); err != nil || maps.Equal(placement, c.Placement()) {
 		return err
 	}
 	if _, err := c.state.put(ctx, placementKey, encode(placement), guard{}); err != nil {
@@ -85,7 +85,8 @@ func (c *Cluster) Place(ctx context.Context, placement Placement) error {
 	return nil
 }
 
-func (c *Cluster) placement() Placement { return decode[Placement](c.state.entry(placementKey)) }
+// Placement gives the one that is in force.
+func (c *Cluster) Placement() Placement { return decode[Placement](c.state.entry(placementKey)) }
 
 // hosts names the nodes, of those given by name and group, that may own a pool.
 // With no word on it, those are the nodes in no group, or failing them, all.
