@@ -23,11 +23,14 @@ const { zones, metazones, rules } = readData("zones") as {
 
 export const UTC: Zone = { id: "Etc/UTC", rules: "UTC" };
 
+/** Node takes these, but for many that is not the zone that the writer meant. */
+const AMBIGUOUS =
+  /^(ACT|AET|AGT|ART|AST|BET|BST|CAT|CNT|CST|CTT|EAT|ECT|IET|IST|JST|MIT|NET|NST|PLT|PNT|PRT|PST|SST|VST|SystemV\/.*|Factory)$/i;
+
 export function zoneNamed(name: string): Zone {
   const found = Object.hasOwn(zones, name.toLowerCase()) ? zones[name.toLowerCase()] : undefined;
   if (found !== undefined) return { id: found[0], rules: found[1] };
-  // Node takes some of these, and for many that is not the zone that the writer meant.
-  if (/^([a-z]{3}|systemv\/.*|factory)$/i.test(name)) {
+  if (AMBIGUOUS.test(name)) {
     refuse(`the time zone ${name}`, 'name a place, such as "America/Los_Angeles"');
   }
   throw new RangeError(`Invalid time zone specified: ${name}`);

@@ -124,6 +124,16 @@ export default () => {
         Array.prototype.sort.call({ 0: 2, 1: 1, length: 2 }, (a, b) => a - b),
         [3, , 1].toSorted((a, b) => a - b),
       ],
+      // A missing key makes the comparator contradict itself.
+      each(
+        times(60, (_, i) =>
+          times(i + 4, (_, id) => ({ id, key: pick([undefined, 1, 2, 3, 4, 5]) })),
+        ),
+        (list) => [
+          order(list, (a, b) => a.key - b.key),
+          order(list, (a, b) => (a.key < b.key ? 1 : a.key > b.key ? -1 : 0)),
+        ],
+      ),
       () => [1, 2].sort(null),
       () => [1n, 2n].sort((a, b) => a - b),
 

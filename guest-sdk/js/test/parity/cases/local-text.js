@@ -3,6 +3,8 @@ import { LOCALES } from "../locales.js";
 
 const ASCII = Array.from({ length: 95 }, (_, i) => String.fromCharCode(32 + i));
 const LATIN = [..."\t\náàâäãåăāąçćčďđéèêëěęğíîïİłńňñóôöõøőřśšşßţúùûüůűýźżžÄÉØŁ–—¡¿«»§°©®¢£¥€"];
+const OTHER = [..."‘’“”„´\u00a0æÆœŒıþÞðÐșțảơưạễαΑάβσςΣωΩаАбгґѓеёєиіїйЙкќуўчщъяЯ"];
+const ALIKE = [..."aeEéæÆœdðđḍ'’‘ \u00a0σςΣгґѓиИйЙѝіїеёуўơớợọș", "ae", "oe", "и\u0306"];
 const NEAR = [..."aAáÄäbsSßoøöe 0019-_.", "ss", "e\u0301", "10", "007"];
 const OPTIONS = [
   undefined,
@@ -18,7 +20,24 @@ export default () => {
       () =>
         ["b", "A", "a", "B", "Zoë", "zebra", "Émile", "10", "9"].sort((a, b) => a.localeCompare(b)),
       each(["en", "de-DE", "fr", "it", "nl", "pt-BR", "id", "ms", "sw", "ga"], (locale) =>
-        [...ASCII, ...LATIN].sort(Intl.Collator(locale).compare).join(""),
+        [...ASCII, ...LATIN, ...OTHER].sort(Intl.Collator(locale).compare).join(""),
+      ),
+      each(
+        "af ar bg ca el es-MX fi he hi is ja ko pl ro ru sl sr sv-SE uk vi zh-CN".split(" "),
+        (locale) =>
+          [...ASCII, "ch", "ci", "ll", "lm", "aa", "va", "wa", "vb"]
+            .sort(Intl.Collator(locale).compare)
+            .join(""),
+      ),
+      each(
+        times(1500, () => [text(ALIKE, 2), text(ALIKE, 2), pick(OPTIONS)]),
+        ([a, b, options]) => [
+          a.localeCompare(b, "en", options),
+          (a + b).localeCompare(b + a, "en", options),
+        ],
+      ),
+      each(["東京", "서울", "さくら", "محمد", "דוד", "ไทย"], (name) =>
+        ["Zoë", name, "Яна", "7"].sort((a, b) => a.localeCompare(b)),
       ),
       each(
         times(1000, () => [text(NEAR, 2), text(NEAR, 2), pick(OPTIONS)]),
@@ -61,7 +80,8 @@ export default () => {
     ...refused(
       each(["de-DD", "en-u-nu-latn-ca-gregory"], Intl.getCanonicalLocales),
       () => "ä".localeCompare("z", "sv"),
-      () => "я".localeCompare("Б"),
+      () => "東".localeCompare("京"),
+      () => "ch".localeCompare("d", "cs"),
       () => "a".localeCompare("A", "en", { caseFirst: "upper" }),
       () => "i".toLocaleUpperCase("tr"),
       () => [...new Intl.Segmenter().segment("ab")],

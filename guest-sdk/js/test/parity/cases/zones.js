@@ -46,6 +46,10 @@ export default ({ zones }) => {
       seen,
     ),
     each(
+      ["foo", "XYZ", "PDT", "EDT", "CEST", "Mars/Olympus"].map((zone) => [zone, 0]),
+      seen,
+    ),
+    each(
       changes.flatMap((time) => [time - 1, time].map((near) => ["America/New_York", near])),
       seen,
     ),
