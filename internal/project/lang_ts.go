@@ -34,8 +34,9 @@ type npmPackage struct {
 type scriptSettings struct {
 	// Locales are bundled beside those that the code spells out.
 	Locales []string `json:"locales"`
-	// Polyfills, if false, leaves out those that come from npm.
-	Polyfills bool `json:"polyfills"`
+	// Polyfills, if false, leaves out those that come from npm. If true, the
+	// build fails without them even if only a dependency names them.
+	Polyfills *bool `json:"polyfills"`
 }
 
 // UnmarshalJSON refuses a misspelt key, which the rest of package.json can't.
@@ -78,7 +79,6 @@ func compileScript(ctx context.Context, j *job) error {
 }
 
 func readNPMPackage(dir string) (pkg npmPackage, err error) {
-	pkg.Settings.Polyfills = true
 	file := filepath.Join(dir, "package.json")
 	text, err := os.ReadFile(file)
 	if os.IsNotExist(err) {

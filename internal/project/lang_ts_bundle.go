@@ -26,9 +26,12 @@ import saga from %s;
 serve(saga);
 __wasaga.loaded();
 `
-	// absentBuffer stands for Node's Buffer, and is described in standard/base.ts.
-	absentBuffer = "__wasaga.Buffer"
+	// throughEngine goes before each of the optionalGlobals, as standard/base.ts describes.
+	throughEngine = "__wasaga.globals."
 )
+
+// optionalGlobals are those of Node's that a module may lack.
+var optionalGlobals = []string{"Buffer", "Intl", "URL", "URLSearchParams", "structuredClone"}
 
 // scriptOptions says how a saga's imports are found and read.
 func scriptOptions(j *job) api.BuildOptions {
@@ -49,7 +52,9 @@ func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
 	options := scriptOptions(j)
 	options.Stdin = &api.StdinOptions{Contents: fmt.Sprintf(mainModule, specifier), Sourcefile: scriptSDKName + ":main", ResolveDir: j.dir}
 	options.Format = api.FormatIIFE
-	options.Define["Buffer"] = absentBuffer
+	for _, name := range optionalGlobals {
+		options.Define[name] = throughEngine + name
+	}
 	options.Banner = map[string]string{"js": `"use strict";`} // Modules are strict, and a plain script is not.
 	options.MinifyWhitespace = true                           // Names and statements stay as they are, for stacks.
 	options.LegalComments = api.LegalCommentsEndOfFile
@@ -69,7 +74,7 @@ func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
 	for _, file := range result.OutputFiles {
 		switch filepath.Base(file.Path) {
 		case "bundle.js":
-			bundle.code = restoreBufferTests(file.Contents)
+			bundle.code = restoreTypeof(file.Contents)
 		case "bundle.js.map":
 			bundle.lines, err = sourceLinesJSON(file.Contents)
 		}
@@ -77,10 +82,10 @@ func bundleScript(j *job, entry string, sdk fs.FS) (script, error) {
 	return bundle, err
 }
 
-// restoreBufferTests lets code that asks whether Buffer exists learn that it
+// restoreTypeof lets code that asks whether a global exists learn that it
 // does not. The padding keeps the source map's columns.
-func restoreBufferTests(code []byte) []byte {
-	return bytes.ReplaceAll(code, []byte("typeof "+absentBuffer), fmt.Appendf(nil, "typeof %*s", len(absentBuffer), "Buffer"))
+func restoreTypeof(code []byte) []byte {
+	return bytes.ReplaceAll(code, []byte("typeof "+throughEngine), []byte("typeof "+strings.Repeat(" ", len(throughEngine))))
 }
 
 // forSagas replaces esbuild's advice to build for Node.js, which a saga can't take.

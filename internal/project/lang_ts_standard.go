@@ -35,32 +35,65 @@ type standardLibrary struct {
 
 // planStandard chooses what the saga needs, and installs the packages for it.
 func planStandard(ctx context.Context, j *job, entry string, settings scriptSettings) (standardLibrary, error) {
-	u, err := findUses(j, entry)
+	all, err := findUses(j, entry, api.PackagesBundle)
 	if err != nil {
 		return standardLibrary{}, err
 	}
-	library := standardLibrary{modules: []string{"base.ts"}, packages: map[packageSet]string{}}
-	if library.locales, err = chooseLocales(settings.Locales, u); err != nil {
+	own, err := findUses(j, entry, api.PackagesExternal)
+	if err != nil {
 		return standardLibrary{}, err
 	}
+	if own.has(globalBuffer) {
+		_, _ = fmt.Fprintln(j.log, `Warning: the saga uses Buffer, which throws unless you define it; import it from the package "buffer".`)
+	}
+	library := standardLibrary{modules: []string{"base.ts"}}
+	if library.locales, err = chooseLocales(settings.Locales, all); err != nil {
+		return standardLibrary{}, err
+	}
+	if library.packages, err = installPolyfills(ctx, j, all, own, settings.Polyfills); err != nil {
+		return standardLibrary{}, err
+	}
+	// Code that finds Intl takes its members for granted, so it comes whole or not at all.
+	lacksIntl := all.needFrom(intlPackages) != "" && library.packages[intlPackages] == ""
 	var dataFiles []string
 	for _, f := range features {
-		word := u.need(f)
-		if word == "" || (f.packages != "" && !settings.Polyfills) {
+		lacksPackages := f.packages != "" && library.packages[f.packages] == ""
+		if all.need(f) == "" || lacksPackages || (lacksIntl && f.isIntl()) {
 			continue
 		}
 		library.modules = append(library.modules, f.module)
 		dataFiles = append(dataFiles, strings.Fields(f.data)...)
-		if f.packages == "" || library.packages[f.packages] != "" {
-			continue
-		}
-		if library.packages[f.packages], err = f.packages.install(ctx, j); err != nil {
-			return standardLibrary{}, fmt.Errorf(`the saga or a dependency uses %s, whose polyfill comes from npm: %w. `+
-				`To build without polyfills, so that each use throws, add "wasaga": {"polyfills": false} to package.json`, word, err)
-		}
 	}
 	library.data, err = library.locales.read(library.packages[intlPackages], dataFiles)
 	return library, err
+}
+
+// installPolyfills gives the folders of the sets that are needed and can be had.
+// Libraries name much that a saga never reaches, so by default they can't fail a build.
+func installPolyfills(ctx context.Context, j *job, all, own uses, wanted *bool) (map[packageSet]string, error) {
+	folders := map[packageSet]string{}
+	if wanted != nil && !*wanted {
+		return folders, nil
+	}
+	for _, set := range []packageSet{webPackages, intlPackages} {
+		word := all.needFrom(set)
+		if word == "" {
+			continue
+		}
+		dir, err := set.install(ctx, j)
+		isRequired := wanted != nil || own.needFrom(set) != ""
+		switch {
+		case err == nil:
+			folders[set] = dir
+		case isRequired || ctx.Err() != nil:
+			return nil, fmt.Errorf(`the saga or a dependency uses %s, whose polyfill comes from npm: %w. `+
+				`To build without polyfills, so that each use throws, add "wasaga": {"polyfills": false} to package.json`, cmp.Or(own.needFrom(set), word), err)
+		default:
+			_, _ = fmt.Fprintf(j.log, `Warning: a dependency names %s, whose polyfill could not be had from npm: %v. `+
+				`The module is built without it, and a use of it throws. To fail such a build, add "wasaga": {"polyfills": true} to package.json.`+"\n", word, err)
+		}
+	}
+	return folders, nil
 }
 
 // bundle gives the declaration of standardFunction.

@@ -18,8 +18,13 @@ type feature struct {
 	data     string     // The JSON files that it reads, where * is each locale.
 }
 
+func (f feature) isIntl() bool { return strings.HasPrefix(f.module, "intl/") }
+
 // radixWord stands for a call of toString with an argument.
 const radixWord = "toString(radix)"
+
+// globalBuffer stands for Node's Buffer, where that is no local name or member.
+const globalBuffer = "__global_Buffer"
 
 // A word that starts with "Intl." counts only where "Intl" occurs too.
 var features = []feature{
@@ -63,7 +68,8 @@ var (
 )
 
 // findUses reads a bundle without the SDK, comments, unused code or local names.
-func findUses(j *job, entry string) (uses, error) {
+// With [api.PackagesExternal] it leaves out the dependencies too.
+func findUses(j *job, entry string, packages api.Packages) (uses, error) {
 	// "URL" is a common word in messages and a common field, so esbuild marks where it is neither.
 	const globalURL, memberURL = "__global_URL", "__member_URL"
 	options := scriptOptions(j)
@@ -71,7 +77,8 @@ func findUses(j *job, entry string) (uses, error) {
 	options.Format = api.FormatESModule
 	options.MinifyWhitespace, options.MinifyIdentifiers = true, true
 	options.LegalComments = api.LegalCommentsNone
-	options.Define["URL"] = globalURL
+	options.Packages = packages
+	options.Define["URL"], options.Define["Buffer"] = globalURL, globalBuffer
 	options.MangleProps, options.MangleQuoted = "^URL$", api.MangleQuotedTrue
 	options.MangleCache = map[string]any{"URL": memberURL}
 	options.Plugins = []api.Plugin{{Name: "without-sdk", Setup: func(build api.PluginBuild) {
@@ -111,11 +118,21 @@ func (u uses) has(word string) bool {
 // need gives the word for which f is to be bundled, or "" if it is not.
 func (u uses) need(f feature) string {
 	bringsOwnIntl := u.words["__addLocaleData"] // FormatJS's way to load a locale.
-	if bringsOwnIntl && strings.HasPrefix(f.module, "intl/") {
+	if bringsOwnIntl && f.isIntl() {
 		return ""
 	}
 	for word := range strings.FieldsSeq(f.words) {
 		if u.has(word) {
+			return word
+		}
+	}
+	return ""
+}
+
+// needFrom gives a word for which the set is to be installed, or "" if it is not.
+func (u uses) needFrom(set packageSet) string {
+	for _, f := range features {
+		if word := u.need(f); word != "" && f.packages == set {
 			return word
 		}
 	}

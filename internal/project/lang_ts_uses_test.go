@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/evanw/esbuild/pkg/api"
 )
 
 // usesOf scans a saga, which may import the package "library".
@@ -15,7 +17,7 @@ func usesOf(t *testing.T, saga, library string) uses {
 	if err := files.write(dir); err != nil {
 		t.Fatal(err)
 	}
-	u, err := findUses(&job{dir: dir}, "saga.ts")
+	u, err := findUses(&job{dir: dir}, "saga.ts", api.PackagesBundle)
 	if err != nil {
 		t.Fatal(err)
 	}

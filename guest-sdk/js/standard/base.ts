@@ -2,17 +2,16 @@
 // and replace these refusals.
 
 import { define } from "./define.ts";
-import { hasRefused, raiseUnread, refuse, refusing } from "./refusal.ts";
+import { forgetUnread, hasRefused, raiseUnread, refusing } from "./refusal.ts";
 import "./text.ts";
 
 const NOT_BUNDLED =
-  'the build bundles it if the source spells out its name, unless package.json sets "wasaga": {"polyfills": false}';
+  'the build bundles it if the source spells out its name and npm can fetch it, unless package.json sets "wasaga": {"polyfills": false}';
 
 function leaveOut(target: object, ...names: string[]): void {
   for (const name of names) define(target, { [name]: refusing(name, NOT_BUNDLED) });
 }
 
-leaveOut(globalThis, "URL", "URLSearchParams", "structuredClone");
 leaveOut(String.prototype, "localeCompare", "toLocaleLowerCase", "toLocaleUpperCase");
 leaveOut(Date.prototype, "toLocaleString", "toLocaleDateString", "toLocaleTimeString");
 leaveOut(Number.prototype, "toLocaleString");
@@ -32,25 +31,33 @@ type Call = (kind: number, input: unknown, state: string, event: string) => stri
 
 const engine = (globalThis as unknown as { __wasaga: { call: Call } }).__wasaga;
 
-let isLoaded = false;
+// The build reads these globals through here, except after `typeof`. So code that tests for one,
+// or brings its own, finds it absent, and code that just uses it learns the remedy.
+const globals = {};
 
-// The build puts this in place of `Buffer`, except after `typeof`.
-Object.defineProperty(engine, "Buffer", {
-  get(): unknown {
-    if ("Buffer" in globalThis) return (globalThis as { Buffer: unknown }).Buffer;
-    const remedy = 'use Uint8Array with TextEncoder, btoa and atob, or import the package "buffer"';
-    // While it loads, a library may try Buffer only to learn whether to use it.
-    if (!isLoaded) throw new ReferenceError(`Buffer is not available in a saga; ${remedy}`);
-    return refuse("Buffer", remedy);
-  },
-  set: (Buffer: unknown) => define(globalThis, { Buffer }),
+function explainAbsence(name: string, complain: () => never): void {
+  Object.defineProperty(globals, name, {
+    get: (): unknown => (name in globalThis ? Reflect.get(globalThis, name) : complain()),
+    set: (value: unknown) => define(globalThis, { [name]: value }),
+  });
+}
+
+for (const name of ["URL", "URLSearchParams", "structuredClone", "Intl"]) {
+  explainAbsence(name, refusing(name, NOT_BUNDLED));
+}
+// Not a refusal: browsers lack it too, so code that catches this error has another way.
+explainAbsence("Buffer", () => {
+  throw new ReferenceError(
+    'Buffer is not available in a saga; use Uint8Array with TextEncoder, btoa and atob, or import the package "buffer"',
+  );
 });
 
 define(engine, {
+  globals,
+
   /** The build calls this once the saga is served. */
   loaded(): void {
-    isLoaded = true;
-    raiseUnread();
+    forgetUnread(); // While it loads, a library tries things only to learn whether to use them.
     const { call } = engine;
     engine.call = (kind, input, state, event) => {
       try {

@@ -37,3 +37,5 @@ declare module "locale-data" {
 
 /** See c/polyfills.c. */
 declare function __wasagaData(offset: number, size: number): unknown;
+
+declare module "core-js/modules/web.structured-clone.js";

@@ -41,6 +41,10 @@ export function raiseUnread(): void {
   for (const error of unread) throw error;
 }
 
+export function forgetUnread(): void {
+  unread.clear();
+}
+
 /** A function or constructor that only refuses. */
 export function refusing(what: string, remedy: string): () => never {
   // Not an arrow function, so that `new` gets the message too.

@@ -66,7 +66,7 @@ func TestPolyfillsComeWithoutBeingAskedFor(t *testing.T) {
 			month: (locale) => new Date(0).toLocaleDateString(locale, { month: "long" }),
 			swallowed: (locale) => quietly(() => new Date(0).toLocaleDateString(locale)),
 			handled: (locale) => { try { new Date(0).toLocaleDateString(locale); } catch (error) { return error.message.slice(0, 16); } },
-			buffer: () => quietly(() => Buffer.from("a")),
+			buffer: () => Buffer.from("a"),
 			probe: () => typeof Buffer,`),
 	})
 	wasm := compile(t, dir)

@@ -15,7 +15,18 @@ function leaveOut(names: string, remedy: string): void {
   }
 }
 
-leaveOut("DisplayNames Segmenter supportedValuesOf", USE_EFFECT);
+/** Libraries make these as they load, in case they need them, so only a use refuses. */
+function leaveUnusable(name: string, method: string): void {
+  const refusal = refusing(`Intl.${name}`, USE_EFFECT);
+  const type = class {};
+  define(type, { supportedLocalesOf: refusal });
+  define(type.prototype, { [method]: refusal, resolvedOptions: refusal });
+  define(namespace, { [name]: type });
+}
+
+leaveUnusable("DisplayNames", "of");
+leaveUnusable("Segmenter", "segment");
+leaveOut("supportedValuesOf", USE_EFFECT);
 leaveOut(
   "Collator DateTimeFormat ListFormat Locale NumberFormat PluralRules RelativeTimeFormat",
   NAME_IT,
