@@ -47,6 +47,7 @@ type feed struct {
 	routes   atomic.Pointer[[]route]
 	trouble  atomic.Pointer[error]
 	starved  bus.Trouble             // Whether messages wait that it has room for and does not get.
+	probes   bus.Trouble             // Whether the stream says what is unread.
 	session  atomic.Pointer[session] // Nil unless it is reading.
 	stop     func()
 }

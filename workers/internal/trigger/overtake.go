@@ -9,7 +9,6 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/wasaga-runtime/wasaga/runtime/saga"
-	"github.com/wasaga-runtime/wasaga/workers/internal/fault"
 	"github.com/wasaga-runtime/wasaga/workers/internal/service"
 	"github.com/wasaga-runtime/wasaga/workers/internal/sleep"
 )
@@ -25,72 +24,118 @@ const (
 )
 
 // overtake keeps running instances fed while the window is full of messages that
-// wait for a quota: their events may be all that can free it.
+// wait for a quota or for room: their events and timers may be all that can free it.
 func (s *session) overtake(ctx context.Context) {
 	for wait := overtakeInterval; sleep.For(ctx, wait); {
-		began := time.Now()
+		began, rested := time.Now(), false
 		if from, blocked := s.window.blocked(); blocked {
-			if err := s.pass(ctx, from); err != nil && ctx.Err() == nil {
+			var err error
+			if rested, err = s.pass(ctx, from); err != nil && ctx.Err() == nil {
 				s.log.Warn("could not read past the events that wait for a quota; trying again", "error", err)
 			}
 		}
-		wait = max(overtakeInterval, overtakeRest*time.Since(began))
+		if wait = restAfter(began); rested {
+			wait = 0
+		}
 	}
+}
+
+func restAfter(began time.Time) time.Duration {
+	return max(overtakeInterval, overtakeRest*time.Since(began))
 }
 
 // pass reads from the oldest unsettled message to the stream's end, and moves no
 // checkpoint. Like the window, it gives an instance its events in order and with
-// no gap, so whichever of the two is second finds a repeat.
-func (s *session) pass(ctx context.Context, from uint64) error {
-	began := fault.Now()
+// no gap, so whichever of the two is second finds a repeat. It spends its rest
+// following the stream, or every timer would have to wait for the next pass.
+func (s *session) pass(ctx context.Context, from uint64) (rested bool, err error) {
+	began := time.Now()
 	stream, err := s.feed.stream(ctx, s.key)
 	if err != nil {
-		return err
+		return false, err
 	}
 	consumer, err := s.Bus.CreateConsumer(ctx, stream, jetstream.ConsumerConfig{
 		FilterSubjects: s.subjects, DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: from,
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: overtakerIdle,
 	})
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer func() { _ = stream.DeleteConsumer(ctx, consumer.CachedInfo().Name) }() // Else it goes when idle.
 	if info, err := stream.Info(ctx); err != nil || info.Created.UnixNano() != s.created {
-		return err // The session ends too.
+		return false, err // The session ends too.
 	}
-	routes, progress := *s.routes.Load(), &passProgress{skipped: &skipSet{seed: maphash.MakeSeed()}}
-	s.overtaken.Store(progress)
-	// What arrives meanwhile is read too, up to a window's worth, as the next pass would first read the backlog again.
-	pending := consumer.CachedInfo().NumPending
-	for read, most := uint64(0), pending+heldMax; pending > 0 && read < most; {
-		// FetchNoWait would cut the batch off after a second, too soon for large messages.
-		batch, err := consumer.Fetch(int(min(pending, uint64(batchOf(consumer)))), jetstream.FetchContext(ctx))
-		if err != nil {
-			return err
+	backlog := consumer.CachedInfo().NumPending
+	r := passReader{session: s, consumer: consumer, routes: *s.routes.Load(), progress: newPassProgress(), sequence: from - 1, pending: backlog}
+	s.overtaken.Store(r.progress)
+	goesOn := true
+	for goesOn && r.pending > 0 && r.read < backlog {
+		goesOn, err = r.readBatch(ctx)
+	}
+	for end := time.Now().Add(restAfter(began)); goesOn && time.Now().Before(end); {
+		if r.pending > 0 {
+			goesOn, err = r.readBatch(ctx)
+		} else {
+			goesOn, err = r.awaitMore(ctx)
 		}
-		before := read
-		for delivery := range batch.Messages() {
-			about, err := delivery.Metadata()
-			if read++; err != nil || ctx.Err() != nil || about.Sequence.Consumer != read || s.reconnected() || !slices.Equal(routes, *s.routes.Load()) {
-				return err // There may be a gap.
+	}
+	return goesOn, err
+}
+
+// passReader is the place of one pass in the stream. Its methods report whether the pass can go on.
+type passReader struct {
+	*session
+	consumer jetstream.Consumer
+	routes   []route
+	progress *passProgress
+	// sequence is that of the last message read. The others count messages.
+	sequence, read, pending uint64
+}
+
+func (r *passReader) inDoubt(ctx context.Context) bool {
+	return ctx.Err() != nil || r.reconnected() || !slices.Equal(r.routes, *r.session.routes.Load())
+}
+
+func (r *passReader) readBatch(ctx context.Context) (bool, error) {
+	// FetchNoWait would cut the batch off after a second, too soon for large messages.
+	batch, err := r.consumer.Fetch(int(min(r.pending, uint64(batchOf(r.consumer)))), jetstream.FetchContext(ctx))
+	if err != nil {
+		return false, err
+	}
+	before := r.read
+	for delivery := range batch.Messages() {
+		about, err := delivery.Metadata()
+		if r.read++; err != nil || about.Sequence.Consumer != r.read || r.inDoubt(ctx) {
+			return false, err // There may be a gap.
+		}
+		r.sequence, r.pending = about.Sequence.Stream, about.NumPending
+		r.progress.reach(about.Timestamp)
+		for _, t := range newMessage(delivery, about).tasks(r.key, r.routes) {
+			if t.refusal != nil {
+				continue
 			}
-			pending = about.NumPending
-			progress.reach(about.Timestamp)
-			for _, t := range newMessage(delivery, about).tasks(s.key, routes) {
-				t.request.Stored = saga.At(about.Timestamp)
-				if id := t.request.Ref.ID; t.refusal == nil && !progress.skipped.has(id) && !s.advance(ctx, t.request) {
-					progress.skip(id)
-				}
+			t.request.Stored = saga.At(about.Timestamp)
+			if id := t.request.Ref.ID; r.progress.skipped.has(id) || !r.advance(ctx, t.request) {
+				r.progress.skip(id, r.sequence)
 			}
 		}
-		if read == before {
-			return batch.Error()
-		}
 	}
-	if pending == 0 {
-		progress.reach(began)
+	if r.read == before {
+		return false, batch.Error()
 	}
-	return nil
+	return true, nil
+}
+
+func (r *passReader) awaitMore(ctx context.Context) (bool, error) {
+	until, found, err := r.firstUnread(ctx, r.sequence)
+	if err != nil || r.inDoubt(ctx) {
+		return false, err
+	}
+	if r.progress.reach(until); found {
+		r.pending = 1 // That message tells how many follow.
+		return true, nil
+	}
+	return sleep.For(ctx, probeRest), nil
 }
 
 // advance reports whether the instance had started and took the event. All else is left to the window.
@@ -109,8 +154,10 @@ type skipSet struct {
 	bits [skipBits / 8]byte
 }
 
+func (s *skipSet) hash(id string) uint64 { return maphash.String(s.seed, id) }
+
 func (s *skipSet) locate(id string) (at *byte, mask byte) {
-	bit := maphash.String(s.seed, id) % skipBits
+	bit := s.hash(id) % skipBits
 	return &s.bits[bit/8], 1 << (bit % 8)
 }
 

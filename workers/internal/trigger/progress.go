@@ -2,6 +2,8 @@ package trigger
 
 import (
 	"context"
+	"fmt"
+	"hash/maphash"
 	"sync"
 	"time"
 
@@ -13,6 +15,8 @@ const (
 	// probeRest spares the broker a question for each timer while a feed is behind.
 	probeRest = 20 * time.Millisecond
 	probeWait = 2 * time.Second
+	// skipsKnownMax is more instances than a window can start during one pass and its rest.
+	skipsKnownMax = 1 << 16
 )
 
 // Reads reports whether a tenant's saga has any trigger.
@@ -41,10 +45,11 @@ func (t *Triggers) Applied(ctx context.Context, ref abi.Ref, before time.Time) b
 }
 
 func (s *session) applied(ctx context.Context, id string, before time.Time) bool {
-	if s.overtaken.Load().applied(id, before) {
-		return true
-	}
 	// In this order: a message that has been read is in its lane until it is applied.
+	read, _ := s.window.progress()
+	if left, known := s.overtaken.Load().leftToWindow(id, before); known && left <= read {
+		return left == 0 || !s.window.holdsEarlier(id, before)
+	}
 	return s.hasRead(ctx, before) && !s.window.holdsEarlier(id, before)
 }
 
@@ -63,7 +68,10 @@ func (s *session) hasRead(ctx context.Context, before time.Time) bool {
 	if time.Now().Before(s.nextProbe) || !s.Bus.Connected() || s.reconnected() {
 		return false
 	}
-	until, err := s.firstUnread(ctx, sequence)
+	until, _, err := s.firstUnread(ctx, sequence)
+	if ctx.Err() == nil {
+		s.probes.Note(err)
+	}
 	if err == nil {
 		s.window.noneBefore(sequence, until)
 	}
@@ -75,37 +83,51 @@ func (s *session) hasRead(ctx context.Context, before time.Time) bool {
 }
 
 // firstUnread gives when the feed's first message after a sequence was stored, or the present if it has none.
-func (s *session) firstUnread(ctx context.Context, after uint64) (time.Time, error) {
+func (s *session) firstUnread(ctx context.Context, after uint64) (first time.Time, some bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, probeWait)
 	defer cancel()
-	first := fault.Now()
+	first = fault.Now()
 	for _, filter := range s.subjects {
 		stored, found, err := s.Bus.NextStored(ctx, s.key.kind.Stream(), filter, after)
 		if err != nil {
-			return first, err
+			return first, false, fmt.Errorf("look for unread events, which timers wait for: %w; check the user's permission on $JS.API.STREAM.MSG.GET.>", err)
 		}
+		some = some || found
 		if found && stored.Before(first) {
 			first = stored
 		}
 	}
-	return first, nil
+	return first, some, nil
 }
 
 // passProgress is how far a pass over the backlog has come; see [session.pass].
 type passProgress struct {
 	mu      sync.Mutex
 	skipped *skipSet
+	// lastSkipped has, by hash, for the instances that were skipped first, the sequence of
+	// their last message. Those are the ones that the window starts meanwhile.
+	lastSkipped map[uint64]uint64
 	// until is a time before which every message was applied, or its instance skipped.
 	until time.Time
 }
 
-func (p *passProgress) applied(id string, before time.Time) bool {
+func newPassProgress() *passProgress {
+	return &passProgress{skipped: &skipSet{seed: maphash.MakeSeed()}, lastSkipped: map[uint64]uint64{}}
+}
+
+// leftToWindow gives a sequence after which the pass has applied all that was
+// stored for the instance before a time; zero if it has skipped nothing.
+func (p *passProgress) leftToWindow(id string, before time.Time) (last uint64, known bool) {
 	if p == nil {
-		return false
+		return 0, false
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return !p.until.Before(before) && !p.skipped.has(id)
+	if p.until.Before(before) {
+		return 0, false
+	}
+	last, known = p.lastSkipped[p.skipped.hash(id)]
+	return last, known || !p.skipped.has(id)
 }
 
 func (p *passProgress) reach(until time.Time) {
@@ -116,8 +138,12 @@ func (p *passProgress) reach(until time.Time) {
 	}
 }
 
-func (p *passProgress) skip(id string) {
+func (p *passProgress) skip(id string, sequence uint64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.skipped.add(id)
+	hash := p.skipped.hash(id)
+	if _, known := p.lastSkipped[hash]; known || len(p.lastSkipped) < skipsKnownMax {
+		p.lastSkipped[hash] = sequence
+	}
 }

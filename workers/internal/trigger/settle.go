@@ -37,7 +37,7 @@ func (w *window) settle(ctx context.Context, j job) bool {
 		if <-w.submits; err == nil {
 			return true
 		}
-		if service.CodeOf(err) == service.Busy {
+		if code := service.CodeOf(err); code == service.Busy || code == service.Full {
 			w.refused.Store(true)
 		}
 		if service.CodeOf(err) == "" && !complained && ctx.Err() == nil {

@@ -4,6 +4,7 @@
 package trigger
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -160,7 +161,7 @@ func (t *Triggers) forget(ctx context.Context, key feedKey) error {
 // Err says why a feed is not reading; nil if all are.
 func (t *Triggers) Err() error {
 	for _, f := range *t.shown.Load() {
-		err := f.starved.Err()
+		err := cmp.Or(f.starved.Err(), f.probes.Err())
 		if trouble := f.trouble.Load(); trouble != nil {
 			err = *trouble
 		}

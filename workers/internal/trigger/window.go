@@ -30,7 +30,7 @@ type window struct {
 	submits      chan struct{}
 	freed        chan struct{}
 	lanesRunning sync.WaitGroup
-	refused      atomic.Bool // A job was turned down as busy since blocked last looked.
+	refused      atomic.Bool // A job was turned down, for a quota or for room, since blocked last looked.
 
 	mu    sync.Mutex
 	last  position  // Of the latest message taken.
