@@ -27,7 +27,7 @@ func (r *rig) reopenIdle(peers service.Service) {
 	r.stop()
 	s, err := store.Open(r.storeOptions)
 	must(r, err)
-	r.stop = func() { must(r, s.Close()) }
+	r.store, r.stop = s, func() { must(r, s.Close()) }
 	r.Engine, err = engine.New(engine.Options{Store: s, Programs: r.programs, Conn: r.bus.Conn, Peers: peers})
 	must(r, err)
 }

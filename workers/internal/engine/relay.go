@@ -51,6 +51,9 @@ type relay struct {
 	resends bus.Trouble
 	// newestSent is the latest SentAt of a step that may have reached the broker.
 	newestSent atomic.Int64
+	// silent is set while the broker leaves timers' questions unanswered.
+	silent       atomic.Bool
+	askingSilent sync.Mutex
 }
 
 // outgoing is a command, or else a row.

@@ -53,6 +53,8 @@ workflows:
     steps: [{name: child, saga: instant, input: {}, timeout: 3s, read_only: true}]
   offer:
     steps: [{wait: go, timeout: 1ms}]
+  hasty:
+    steps: [{name: do, command: do, input: {}, timeout: 1ms, read_only: true}]
   picky:
     condition: payload.ok
     steps: [{publish: Done, input: {}}]

@@ -22,7 +22,7 @@ const (
 // wake fires an instance's timers that were due by a time, which is not in the
 // future. It returns when the next is due, or that one is held for earlier inputs.
 func (e *Engine) wake(ctx context.Context, n service.Number, by saga.Time) (again saga.Time, held bool) {
-	earlier := earlierInputs{Engine: e}
+	earlier := earlierInputs{Engine: e, by: by}
 	for {
 		r, err := e.store.Read(n)
 		switch {
