@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -38,10 +39,16 @@ func timedFarm(t *testing.T) (*farm, *bus.Bus) {
 	return f, bustest.Connect(t, bus.Options{URL: f.nats})
 }
 
-func (s *server) beginMany(name string, count int) (instances []*saga.Instance) {
+// beginMany starts them together, so that they share commits and are due close to each other.
+func (s *server) beginMany(name string, count int) []*saga.Instance {
+	instances := make([]*saga.Instance, count)
+	var starts sync.WaitGroup
 	for i := range count {
-		instances = append(instances, s.begin(abi.Ref{Name: name, ID: fmt.Sprint(i)}, "{}"))
+		starts.Go(func() {
+			instances[i] = must(s.submit(abi.Ref{Name: name, ID: fmt.Sprint(i)}, saga.Input{Kind: saga.InputStart, Payload: []byte("{}")}))
+		})
 	}
+	starts.Wait()
 	return instances
 }
 
@@ -50,12 +57,18 @@ func dueAt(in *saga.Instance) time.Time {
 	return wake.Now.Std()
 }
 
-func passDue(instances []*saga.Instance) { time.Sleep(time.Until(dueAt(instances[len(instances)-1]))) }
+func passDue(instances []*saga.Instance) {
+	for _, in := range instances {
+		time.Sleep(time.Until(dueAt(in)))
+	}
+}
 
 func wantInTime(t *testing.T, instances []*saga.Instance) {
 	t.Helper()
-	if late := time.Since(dueAt(instances[0])); late >= 0 {
-		t.Fatalf("the test's own publishing ended %s after the first timeout", late)
+	for _, in := range instances {
+		if late := time.Since(dueAt(in)); late >= 0 {
+			t.Fatalf("the test's own publishing ended %s after a timeout", late)
+		}
 	}
 }
 
